@@ -1,0 +1,1 @@
+"""Radius rules, line searches and nonmonotone reference values."""

@@ -1,0 +1,1 @@
+"""Where the Jacobian comes from: structure, colouring, differences and products."""

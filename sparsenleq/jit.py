@@ -1,0 +1,36 @@
+"""How the package's kernels are compiled.
+
+A kernel is serial, releases the GIL, and takes only arrays and scalars, so that it can be cached
+on disk and run from any thread. It is compiled at its first call, never at import.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile ``function``, keeping the order of its arithmetic but fusing multiply-adds."""
+    return _compile(function, {"contract"})
+
+
+def reduction(function: Function) -> Function:
+    """Compile ``function``, letting its sums be reordered so that they vectorise."""
+    return _compile(function, {"contract", "reassoc", "nsz"})
+
+
+def exact(function: Function) -> Function:
+    """Compile ``function`` so that it rounds as NumPy would, on every processor."""
+    return _compile(function, False)
+
+
+def _compile(function: Function, fastmath: set[str] | bool) -> Function:
+    # The flags "nnan" and "ninf" stay off: they would make isfinite(nan) true.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no cache folder is writable
+        return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,1 @@
+"""Matrices, factorisations, Krylov methods and preconditioners."""

@@ -1,0 +1,1 @@
+"""One file per method: a short recipe over the shared parts."""
