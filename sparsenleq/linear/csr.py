@@ -1,0 +1,44 @@
+"""The threaded product of a CSR matrix with a vector."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from sparsenleq.jit import kernel
+from sparsenleq.threads import split
+from sparsenleq.vectors import Vector
+
+Indices: TypeAlias = NDArray[Any]
+
+
+def multiply(matrix: csr_array, v: Vector, out: Vector) -> None:
+    """out = matrix @ v, where ``out`` is not v."""
+    rows, columns = matrix.shape
+    if v.shape != (columns,) or out.shape != (rows,):
+        raise ValueError(f"cannot multiply shapes {matrix.shape} and {v.shape} into {out.shape}")
+    starts, indices = unsigned(matrix.indptr), unsigned(matrix.indices)
+    split(_multiply, rows, starts, indices, matrix.data, v, out, cost=row_cost(matrix))
+
+
+def unsigned(indices: Indices) -> Indices:
+    """A view of the indices that spares a kernel numba's test for a negative one."""
+    return indices.view(np.uint32 if indices.itemsize == 4 else np.uint64)
+
+
+def row_cost(matrix: csr_array) -> int:
+    """The work for one row of a product, as `threads.split` counts it."""
+    return 1 + int(matrix.indptr[-1]) // max(matrix.shape[0], 1)
+
+
+@kernel
+def _multiply(
+    lo: int, hi: int, starts: Indices, indices: Indices, data: Vector, v: Vector, out: Vector
+) -> None:
+    starts, out = starts[lo : hi + 1], out[lo:hi]
+    for i in range(out.size):
+        total = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            total += data[k] * v[indices[k]]
+        out[i] = total
