@@ -11,6 +11,8 @@ from sparsenleq.threads import split
 from sparsenleq.vectors import Vector
 
 Indices: TypeAlias = NDArray[Any]
+Rows: TypeAlias = tuple[Indices, Indices, NDArray[Any]]
+"""A CSR matrix as kernels take it: where the rows start, the columns, and the values."""
 
 
 def multiply(matrix: csr_array, v: Vector, out: Vector) -> None:
@@ -20,6 +22,10 @@ def multiply(matrix: csr_array, v: Vector, out: Vector) -> None:
         raise ValueError(f"cannot multiply shapes {matrix.shape} and {v.shape} into {out.shape}")
     starts, indices = unsigned(matrix.indptr), unsigned(matrix.indices)
     split(_multiply, rows, starts, indices, matrix.data, v, out, cost=row_cost(matrix))
+
+
+def arrays(matrix: csr_array) -> Rows:
+    return unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data
 
 
 def unsigned(indices: Indices) -> Indices:
