@@ -16,7 +16,10 @@ from sparsenleq.threads import split
 Vector: TypeAlias = NDArray[np.float64]
 
 EPS = 2.0**-52
-_BLOCK = 1024  # entries of a vector that stay in the first-level cache while rows stream past
+
+# Entries taken from one row before the next has its turn. Short turns keep all rows streaming from
+# memory at once, which is twice as fast as turns that fill the first-level cache.
+_BLOCK = 64
 
 
 class Space:
@@ -81,6 +84,14 @@ class Space:
     def project(self, rows: Vector, x: Vector) -> Vector:
         """``rows @ x`` for a C-ordered matrix, in one pass over x and one message."""
         return self.sums(np.sum(split(_project, self.n, rows, x, cost=len(rows)), axis=0))
+
+    def project_two(self, rows: Vector, x: Vector, y: Vector) -> Vector:
+        """The inner products of the rows, x and y with x and with y, in one pass and one message.
+
+        The result has two columns, and two more rows than ``rows``.
+        """
+        parts = split(_project_two, self.n, rows, x, y, cost=len(rows) + 2)
+        return self.sums(np.sum(parts, axis=0))
 
     def norm(self, x: Vector) -> float:
         """The Euclidean norm; infinite if any entry is not finite."""
@@ -188,8 +199,38 @@ def _project(lo: int, hi: int, rows: Vector, x: Vector) -> Vector:
     totals = np.zeros(len(rows))
     for start in range(lo, hi, _BLOCK):
         stop = min(start + _BLOCK, hi)
+        u = x[start:stop]
         for k in range(len(rows)):
-            totals[k] += _dot(start, stop, rows[k], x)
+            row, total = rows[k, start:stop], 0.0
+            for i in range(row.size):
+                total += row[i] * u[i]
+            totals[k] += total
+    return totals
+
+
+@reduction
+def _project_two(lo: int, hi: int, rows: Vector, x: Vector, y: Vector) -> Vector:
+    m = len(rows)
+    totals = np.zeros((m + 2, 2))
+    for start in range(lo, hi, _BLOCK):
+        stop = min(start + _BLOCK, hi)
+        u, v = x[start:stop], y[start:stop]
+        for k in range(m):
+            row, ru, rv = rows[k, start:stop], 0.0, 0.0
+            for i in range(row.size):
+                ru += row[i] * u[i]
+                rv += row[i] * v[i]
+            totals[k, 0] += ru
+            totals[k, 1] += rv
+        uu, uv, vv = 0.0, 0.0, 0.0
+        for i in range(u.size):
+            uu += u[i] * u[i]
+            uv += u[i] * v[i]
+            vv += v[i] * v[i]
+        totals[m, 0] += uu
+        totals[m, 1] += uv
+        totals[m + 1, 1] += vv
+    totals[m + 1, 0] = totals[m, 1]
     return totals
 
 
@@ -197,11 +238,18 @@ def _project(lo: int, hi: int, rows: Vector, x: Vector) -> Vector:
 def _expand(
     lo: int, hi: int, out: Vector, a: float, x: Vector, weights: Vector, rows: Vector
 ) -> None:
+    total = np.empty(_BLOCK)
     for start in range(lo, hi, _BLOCK):
         stop = min(start + _BLOCK, hi)
-        _scale(start, stop, out, a, x)
+        first, result = x[start:stop], out[start:stop]
+        for i in range(first.size):
+            total[i] = a * first[i]
         for k in range(len(rows)):
-            _update(start, stop, out, 1.0, weights[k], rows[k])
+            row, weight = rows[k, start:stop], weights[k]
+            for i in range(row.size):
+                total[i] += weight * row[i]
+        for i in range(result.size):
+            result[i] = total[i]
 
 
 @kernel
