@@ -1,0 +1,1 @@
+"""Limited-memory quasi-Newton matrices in compact form."""
