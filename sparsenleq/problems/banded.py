@@ -161,9 +161,9 @@ def _broyden_band(x: Vector, out: Vector, own: float, others: float) -> None:
         return centre * (2 + 5 * centre**2) + 1 + own * g(centre) + others * total
 
     n = x.size
-    for i in range(5, n - 1):
-        total = g(x[i - 5]) + g(x[i - 4]) + g(x[i - 3]) + g(x[i - 2]) + g(x[i - 1]) + g(x[i + 1])
-        out[i] = row(x[i], total)
+    for k in range(n - 6):  # counting from 0 shows the compiler that no index is negative
+        total = g(x[k]) + g(x[k + 1]) + g(x[k + 2]) + g(x[k + 3]) + g(x[k + 4]) + g(x[k + 6])
+        out[k + 5] = row(x[k + 5], total)
     for i in (0, 1, 2, 3, 4, n - 1):
         if i < n:
             total = 0.0

@@ -167,6 +167,10 @@ def _deflection(n: int) -> Vector:
     return np.sin(i / 20) + 0.25 * np.sin(i / 3)
 
 
+def _beam_load(n: int) -> tuple[Vector]:
+    return (_load(beam, _deflection(n)),)
+
+
 @family.add(
     "beam",
     "A long beam on a stiffening foundation: pentadiagonal",
@@ -176,7 +180,7 @@ def _deflection(n: int) -> Vector:
     root=_deflection,
     n=1000,
     sizes=at_least(2),
-    args=lambda n: (_load(beam, _deflection(n)),),
+    args=_beam_load,
 )
 @exact
 def beam(x: Vector, out: Vector, load: Vector) -> None:
@@ -190,8 +194,8 @@ def beam(x: Vector, out: Vector, load: Vector) -> None:
         return (6 * centre - 4 * near + far) + 0.1 * (centre + centre**3)
 
     n = x.size
-    for i in range(2, n - 2):
-        out[i] = row(x[i - 2] + x[i + 2], x[i - 1] + x[i + 1], x[i]) - load[i]
+    for k in range(n - 4):  # counting from 0 shows the compiler that no index is negative
+        out[k + 2] = row(x[k] + x[k + 4], x[k + 1] + x[k + 3], x[k + 2]) - load[k + 2]
     for i in (0, 1, n - 2, n - 1):
         far, near = at(x, i - 2, 0.0) + at(x, i + 2, 0.0), at(x, i - 1, 0.0) + at(x, i + 1, 0.0)
         out[i] = row(far, near, x[i]) - load[i]
@@ -199,6 +203,10 @@ def beam(x: Vector, out: Vector, load: Vector) -> None:
 
 def _amplitude(n: int) -> Vector:
     return np.sin(np.arange(1.0, n + 1))
+
+
+def _wave_load(n: int) -> tuple[Vector]:
+    return (_load(wave, _amplitude(n)),)
 
 
 @family.add(
@@ -210,7 +218,7 @@ def _amplitude(n: int) -> Vector:
     root=_amplitude,
     n=1000,
     sizes=multiples(2),
-    args=lambda n: (_load(wave, _amplitude(n)),),
+    args=_wave_load,
 )
 @exact
 def wave(x: Vector, out: Vector, load: Vector) -> None:

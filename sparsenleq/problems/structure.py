@@ -12,7 +12,7 @@ class Structure:
     """A bandwidth that holds for every n, and ``entries(n)``, which is nonzero where J may be."""
 
     bandwidth: tuple[int, int] | None = None
-    entries: Callable[[int], sparse.sparray] | None = None
+    entries: Callable[[int], sparse.csr_array] | None = None
 
     def band(self, n: int) -> tuple[int, int] | None:
         """Return the bandwidth, cut to fit a matrix of order n."""
