@@ -7,11 +7,12 @@ can therefore be carried out on their coefficients, with the Gram matrix G = P P
 product. G is never inverted, so the rows need not be independent.
 """
 
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 
-from sparsenleq.quasi_newton.pairs import Pairs
+from sparsenleq.quasi_newton.pairs import Pairs, Window
 from sparsenleq.vectors import EPS, Space, Vector, expand
 
 
@@ -25,10 +26,10 @@ class Form(NamedTuple):
     def identity(cls, shift: float, rows: int = 0) -> "Form":
         return cls(shift, np.zeros((rows, rows)))
 
-    def apply(self, space: Space, pairs: Pairs, v: Vector, out: Vector, factor: float) -> None:
+    def apply(self, space: Space, rows: Vector, v: Vector, out: Vector, factor: float) -> None:
         """out = factor A v. ``out`` may be v itself."""
-        weights = self.middle @ space.project(pairs.rows, v)
-        expand(out, factor * self.shift, v, factor * weights, pairs.rows)
+        weights = self.middle @ space.project(rows, v)
+        expand(out, factor * self.shift, v, factor * weights, rows)
 
     def image(self, gram: Vector, i: int) -> Vector:
         """The coefficients of A times row i."""
@@ -40,3 +41,42 @@ class Form(NamedTuple):
         """A generous bound on the rounding error in (row i)' A (row j)."""
         size = abs(self.shift * gram[i, j]) + abs(gram[i]) @ abs(self.middle) @ abs(gram[j])
         return 16 * EPS * float(size)
+
+
+class CompactMatrix:
+    """A matrix B that starts as gamma I and learns from pairs (s, y). No input is checked."""
+
+    def __init__(self, space: Space, memory: int | None) -> None:
+        self.space = space
+        self._pairs = Pairs(space, memory)
+        self.restart(1.0)
+
+    def __len__(self) -> int:
+        """The number of pairs held."""
+        return len(self._pairs.window.order)
+
+    def restart(self, gamma: float) -> None:
+        """Forget every pair, and set B = gamma I."""
+        self._pairs.clear()
+        self._inverse = Form.identity(1 / gamma)
+
+    def solve(self, v: Vector, out: Vector, factor: float = 1.0) -> None:
+        """out = factor B^-1 v."""
+        self._inverse.apply(self.space, self._pairs.rows, v, out, factor)
+
+    def update(self, s: Vector, y: Vector) -> bool:
+        """Make B s = y; or return False, and change nothing, if the pair is unfit."""
+        proposal = self._pairs.propose(s, y)
+        if proposal is None or not self._rebuild(proposal[0]):
+            return False
+        self._pairs.store(s, y, *proposal)
+        return True
+
+    def _rebuild(self, window: Window) -> bool:
+        """Set the small matrices for these pairs, unless the newest is unfit."""
+        raise NotImplementedError
+
+
+def check_memory(memory: int | None) -> None:
+    if not (memory is None or (isinstance(memory, Integral) and memory >= 1)):
+        raise ValueError(f"memory must be a positive integer or None, not {memory!r}")

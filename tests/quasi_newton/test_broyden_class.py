@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import LinearOperator, cg
 
-from sparsenleq.quasi_newton.broyden_class import CompactBFGS, CompactBroydenClass
+from sparsenleq.quasi_newton.operators import CompactBFGS, CompactBroydenClass
 
 
 def dense_update(B, s, y, phi):
