@@ -1,0 +1,276 @@
+"""Ask a black-box residual which rows change when a set of columns moves.
+
+A row that reads none of the moved unknowns repeats its arithmetic, and so its value, to the last
+bit. The question needs no tolerance, and the scale of the rows does not enter. A probe holds two
+points and evaluates F at mixtures of them.
+
+The *base* is a random point near x, so that entries which vanish at x, as that of x_i x_j does at
+zero, are seen. It stays within a few percent of x, or one term of a row might grow until its
+rounding error hides the others. The *target* is far from the base, so that weak entries show even
+in single precision. That hides nothing: a row in which one term has grown has changed anyway.
+Where F is not finite, both points are sought in other directions, and then closer in.
+
+Some residuals spread rounding errors over all rows, as an FFT does, or are not repeatable. Then
+one column changes a great many rows by next to nothing, and a row counts as changed only well
+above its own noise, which is measured by high differences along a line (Moré and Wild, 2011).
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsenleq.jit import kernel
+from sparsenleq.threads import split
+from sparsenleq.vectors import Space, Vector
+
+Mask: TypeAlias = NDArray[np.bool_]
+
+_NEAR = 2.0**-6  # from x to the base, in units of the size of an unknown
+_FAR = 2.0**-1  # from the base to the target
+_REACHES = tuple(32.0**-k for k in range(9))  # how a displacement is shortened
+_EXPLOSION = 2.0**30  # growth of a row, over an eightfold step, that no modest power explains
+_NOISE_MARGIN = 16.0  # over the largest fourth difference, which is itself some 10 deviations
+_RETREATS = 4  # times that the target is pulled in because a mixture leaves the domain
+
+# The directions to try. Inward keeps the sign of each unknown, and a fraction within [0, 1].
+_RANDOM, _INWARD, _UP, _DOWN = _DIRECTIONS = range(4)
+
+
+class Probe:
+    """Two generic points near ``x``, and the residual at both.
+
+    Parameters
+    ----------
+    evaluate
+        ``evaluate(x, out)`` fills ``out`` with F(x), or with NaN outside the domain of F.
+    x
+        The point of interest. It is kept, and never changed.
+    box
+        Arrays ``(lower, upper)`` that hold x, outside which ``evaluate`` is never called.
+    space
+        The space of x, which must be serial.
+    """
+
+    def __init__(
+        self,
+        evaluate: Callable[[Vector, Vector], None],
+        x: Vector,
+        box: tuple[Vector, Vector] | None = None,
+        space: Space | None = None,
+    ) -> None:
+        self.n = n = x.size
+        self._evaluate = evaluate
+        self._x = x
+        self._box = (np.empty(0), np.empty(0)) if box is None else box
+        self._space = Space(n) if space is None else space
+        self._seed = 0
+        self.random = np.random.default_rng(0)
+
+        # The base and the target, with the entries in `_moved` exchanged.
+        self._point, self._spare = np.empty(n), np.empty(n)
+        self._moved = np.zeros(n, dtype=np.bool_)
+        self._f, self._f_base, self._f_target = np.empty(n), np.empty(n), np.empty(n)
+        self.redraw()
+
+    def redraw(self) -> None:
+        """Choose a new base and target. This takes four calls of a well-behaved residual."""
+        self._seed += 1
+        self._moved[:] = False
+        self._noise = np.empty(0)
+        for unit in (1.0, 2.0**24, 2.0**48, 2.0**72):  # the size of an unknown that is zero
+            found = self._place_target(unit, self._place_base(unit))
+            sample = slice(None, None, self.n // 1000 | 1)
+            if not found or np.any(self._f_base[sample] != self._f_target[sample]):
+                break
+        self._retreats = _RETREATS if found else 0
+        self._allow_for_noise()
+
+    def changed(self, columns: Mask) -> Mask:
+        """The rows that change when these columns move from the base to the target."""
+        return self._ask(columns, (self._f_base,))[0]
+
+    def changed_from_both(self, columns: Mask) -> list[Mask]:
+        """From one call, the rows that read these columns, and those that read the others."""
+        return self._ask(columns, (self._f_base, self._f_target))
+
+    def _ask(self, columns: Mask, references: tuple[Vector, ...]) -> list[Mask]:
+        answers, finite = self._compare(columns, references)
+        if not finite and self._retreats:  # the failure may be a passing one
+            answers, finite = self._compare(columns, references)
+        while not finite and self._retreats:
+            self._retreat()
+            answers, finite = self._compare(columns, references)
+        return answers  # a row that is still not finite counts as changed
+
+    def _compare(self, columns: Mask, references: tuple[Vector, ...]) -> tuple[list[Mask], bool]:
+        self._move(columns)
+        self._evaluate(self._point, self._f)
+        answers, finite = [], True
+        for reference in references:
+            rows = np.empty(self.n, dtype=np.bool_)
+            finite = all(split(_differ, self.n, rows, self._f, reference, self._noise))
+            answers.append(rows)
+        return answers, finite
+
+    def _move(self, columns: Mask) -> None:
+        split(_exchange, self.n, self._point, self._spare, self._moved, columns)
+
+    def _place_base(self, unit: float) -> float:
+        """Find a base at which F is finite and has not exploded, and return its reach."""
+        for reach, direction in _attempts(1.0):
+            relative, zero = _NEAR * _relative(reach), _NEAR * reach * unit
+            self._displace(self._point, self._x, relative, 0.0, zero, direction)
+            if self._finite(self._point, self._f_base):
+                self._displace(self._spare, self._x, relative / 8, 0.0, zero / 8, direction)
+                self._evaluate(self._spare, self._f)
+                if not any(split(_exploded, self.n, self._f_base, self._f)):
+                    return reach
+        self._point[:] = self._x
+        self._evaluate(self._point, self._f_base)
+        return 1.0
+
+    def _place_target(self, unit: float, longest: float) -> bool:
+        """Find a target at which F is finite, and tell whether there is one."""
+        # The negative sizes send a random step back across x, where F may have a kink.
+        for reach, direction in _attempts(longest):
+            relative, least = -_FAR * _relative(reach), -_FAR * reach * unit
+            self._displace(self._spare, self._point, relative, least, least, direction)
+            if self._finite(self._spare, self._f_target):
+                return True
+        self._displace(self._spare, self._point, _FAR, _FAR, _FAR, _RANDOM)
+        self._f_target[:] = np.nan
+        return False
+
+    def _retreat(self) -> None:
+        """Pull the target towards the base."""
+        self._retreats -= 1
+        self._move(np.zeros(self.n, dtype=np.bool_))
+        self._spare[:] = self._between(1 / 16)
+        if not self._finite(self._spare, self._f_target):
+            self._evaluate(self._spare, self._f_target)
+
+    def _allow_for_noise(self) -> None:
+        """Set thresholds if most of the many rows that one column changes are only noise."""
+        if self.n < 16:  # noise makes the pattern full, which costs nothing at this size
+            return
+        column = np.zeros(self.n, dtype=np.bool_)
+        column[self.random.integers(self.n // 4, self.n // 2)] = True
+        touched = np.count_nonzero(self.changed(column))
+        if touched > min(self.n // 4, 100):
+            self._noise = _NOISE_MARGIN * self._roughness()
+            if 2 * np.count_nonzero(self.changed(column)) > touched + min(self.n // 4, 100):
+                self._noise = np.empty(0)
+
+    def _roughness(self) -> Vector:
+        """Each row's largest fourth difference over ten close points near the target."""
+        self._move(np.zeros(self.n, dtype=np.bool_))
+        largest = np.zeros(self.n)
+        table: list[Vector] = []  # the latest differences of order 0 to 3
+        with np.errstate(all="ignore"):
+            for k in range(1, 11):
+                point, difference = self._between(1 - k * 1.37e-4), np.empty(self.n)
+                if not self._finite(point, difference):
+                    self._evaluate(point, difference)
+                for order, earlier in enumerate(table):
+                    table[order], difference = difference, difference - earlier
+                if len(table) < 4:
+                    table.append(difference)
+                else:
+                    np.fmax(largest, np.abs(difference), out=largest)
+        return np.where(np.isfinite(largest), largest, 0.0)
+
+    def _between(self, t: float) -> Vector:
+        """The point a fraction t of the way from the base to the target."""
+        point = self._point + t * (self._spare - self._point)
+        return np.clip(point, *self._box, out=point) if self._box[0].size else point
+
+    def _displace(
+        self, out: Vector, x: Vector, relative: float, least: float, zero: float, direction: int
+    ) -> None:
+        self._space.random(self._seed, out)
+        split(_displace, self.n, out, x, *self._box, relative, least, zero, direction)
+
+    def _finite(self, x: Vector, out: Vector) -> bool:
+        self._evaluate(x, out)
+        return math.isfinite(self._space.max_norm(out))
+
+
+def _attempts(longest: float) -> Iterator[tuple[float, int]]:
+    return ((reach, way) for reach in _REACHES if reach <= longest for way in _DIRECTIONS)
+
+
+def _relative(reach: float) -> float:
+    """Steps in proportion to the unknown are shortened last: a guessed size is likelier wrong."""
+    return min(1.0, 1024 * reach)
+
+
+@kernel
+def _displace(
+    lo: int,
+    hi: int,
+    out: Vector,
+    x: Vector,
+    lower: Vector,
+    upper: Vector,
+    relative: float,
+    least: float,
+    zero: float,
+    direction: int,
+) -> None:
+    """Turn the random numbers in ``out`` into a point at a distance from x, inside the box.
+
+    The distance is about ``max(|relative * x|, |least|)``, or ``|zero|`` where x is zero.
+    """
+    out, x, lower, upper = out[lo:hi], x[lo:hi], lower[lo:hi], upper[lo:hi]
+    for j in range(out.size):
+        here, draw = x[j], out[j]
+        size = abs(zero) if here == 0 else max(abs(relative * here), abs(least))
+        if direction == _RANDOM:
+            up = draw * zero > 0
+        elif direction == _INWARD:
+            up = (here < 0) == (size < abs(here))
+        else:
+            up = direction == _UP
+        step = size * abs(draw) if up else -size * abs(draw)
+        if lower.size:
+            below, above = lower[j] - here, upper[j] - here
+            if not below < step < above:
+                step = -step
+            if not below < step < above:
+                step = 0.5 * abs(draw) * (above if above > -below else below)
+            out[j] = min(max(here + step, lower[j]), upper[j])
+        else:
+            out[j] = here + step
+
+
+@kernel
+def _exploded(lo: int, hi: int, far: Vector, near: Vector) -> bool:
+    far, near = far[lo:hi], near[lo:hi]
+    count = 0
+    for i in range(far.size):
+        count += (abs(far[i]) > _EXPLOSION * abs(near[i])) & (near[i] != 0)
+    return count > 0
+
+
+@kernel
+def _exchange(lo: int, hi: int, a: Vector, b: Vector, moved: Mask, wanted: Mask) -> None:
+    a, b, moved, wanted = a[lo:hi], b[lo:hi], moved[lo:hi], wanted[lo:hi]
+    for j in range(a.size):
+        first, second, swap = a[j], b[j], moved[j] != wanted[j]
+        a[j] = second if swap else first
+        b[j] = first if swap else second
+        moved[j] = wanted[j]
+
+
+@kernel
+def _differ(lo: int, hi: int, rows: Mask, f: Vector, reference: Vector, noise: Vector) -> bool:
+    """Mark where f differs from the reference, and tell whether f is finite."""
+    rows, f, reference, noise = rows[lo:hi], f[lo:hi], reference[lo:hi], noise[lo:hi]
+    failures = 0
+    for i in range(f.size):
+        rows[i] = not abs(f[i] - reference[i]) <= (noise[i] if noise.size else 0.0)
+        failures += not abs(f[i]) < math.inf
+    return failures == 0

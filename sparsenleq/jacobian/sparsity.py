@@ -1,0 +1,233 @@
+"""Find the sparsity pattern of a Jacobian by group testing, all rows at once.
+
+Each row keeps a list of *candidates*: blocks of consecutive columns in which it may have entries.
+At first there is one block, of all the columns. A *sift* deals the blocks into p classes, moves
+one class a call, and strikes from each row the candidates whose class left it unchanged. A true
+candidate is never struck. A false one survives only if it shares its class with a true one.
+
+Each level cuts the blocks in four and sifts them, until they are single columns. If a row meets k
+blocks, p near 4 k keeps the false candidates from multiplying, so the search takes about
+2 k log2(n / k) calls in any numbering. The class of block b is b mod p, for the p under which the
+candidates of some sample rows collide least. On a grid, then, hardly any false candidate
+survives, and k is small while the blocks are large. The last sift uses a colouring of the
+candidates, under which none collide, and leaves exactly the pattern.
+
+That is the pattern at one point. A residual with branches, such as an upwind scheme, has another
+elsewhere. So the result is checked at a fresh point, by random sets of columns that must change
+no row in which they have no entry, and completed if it fails.
+
+A dense row would make all this slow, and is looked for first: a random set that holds one column
+in `limit` nearly always changes a row with several times that many entries.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from sparsenleq.jacobian.colouring import colour_columns
+from sparsenleq.jacobian.probe import Probe
+from sparsenleq.jit import kernel
+
+Indices: TypeAlias = NDArray[np.integer]
+
+_PARTS = 4  # into which a level cuts each block
+_ALPHA = 3.0
+_SAMPLE = 200  # rows on which a modulus is tried
+_REPAIRS = 3
+
+
+def find_sparsity(probe: Probe, limit: int = 150) -> csr_array | None:
+    """The pattern of the Jacobian, or None if a row has more than ``limit`` entries.
+
+    A row with four or more times ``limit`` entries ends the search within 36 calls.
+    """
+    if _has_dense_row(probe, limit):
+        return None
+    pattern = _search(probe, limit)
+    for _ in range(_REPAIRS):
+        if pattern is None:
+            break
+        probe.redraw()
+        if _explains(probe, pattern):
+            break
+        more = _search(probe, limit)
+        pattern = None if more is None else _fill_diagonals(pattern + more)
+    return None if pattern is None or _longest_row(pattern) > limit else pattern
+
+
+def _has_dense_row(probe: Probe, limit: int) -> bool:
+    """Whether some row misses at most 2 of 36 random sets.
+
+    The chance is 2e-5 for a row of ``limit`` entries, and 0.97 for one with four times as many.
+    """
+    n = probe.n
+    if n <= max(limit, 36):
+        return False
+    misses = np.zeros(n, dtype=np.uint8)
+    for _ in range(36):
+        columns = np.zeros(n, dtype=np.bool_)
+        columns[probe.random.integers(n, size=probe.random.poisson(n / max(limit, 1)))] = True
+        misses += ~probe.changed(columns)
+        if misses.min() > 2:
+            return False
+    return True
+
+
+def _search(probe: Probe, limit: int) -> csr_array | None:
+    """The pattern at the probe's base."""
+    n = probe.n
+    candidates = _pattern(np.zeros(n, dtype=np.int32), np.arange(n + 1), 1)
+    width, met = 1, 1  # columns in a block; the most classes that changed one row
+    while width < n:
+        width *= _PARTS
+    parts = _PARTS
+    while width > 1 or parts == 1:
+        width //= parts
+        blocks = -(-n // width)
+        if n <= 2 * _PARTS * met:  # one call a column is now as cheap
+            return _sift(probe, candidates, width * parts, 1, np.arange(n))[0]
+        classes = np.arange(blocks) % _modulus(probe, candidates, parts, blocks, met)
+        before = candidates.nnz
+        candidates, met = _sift(probe, candidates, parts, width, classes)
+        if met > limit:
+            return None
+        # Sift again without cutting while some row is crowded with false candidates.
+        crowded = _longest_row(candidates) > (3 if width > 1 else 2) * met
+        parts = 1 if crowded and (parts > 1 or candidates.nnz < before) else _PARTS
+    return _sift(probe, candidates, 1, 1, colour_columns(candidates))[0]
+
+
+def _modulus(probe: Probe, candidates: csr_array, parts: int, blocks: int, met: int) -> int:
+    """A number of classes that suits rows which meet up to ``met`` blocks."""
+    least = max(int(_ALPHA * met), _PARTS)
+    moduli = range(least, least + min(met + 3, 16))
+    if blocks <= moduli[-1]:
+        return blocks
+    lengths = np.diff(candidates.indptr)
+    rows = probe.random.integers(probe.n, size=_SAMPLE)
+    rows[: _SAMPLE // 4] = probe.random.choice(
+        np.flatnonzero(lengths == lengths.max()), _SAMPLE // 4
+    )
+    sample = candidates[rows]
+    return min(moduli, key=lambda p: p * _crowding(sample.indptr, sample.indices, parts, p) ** 2)
+
+
+def _sift(
+    probe: Probe, candidates: csr_array, parts: int, width: int, classes: Indices
+) -> tuple[csr_array, int]:
+    """Cut each candidate into ``parts`` blocks of ``width`` columns, and strike the false ones.
+
+    Also returns the most classes that changed one row, a lower bound on its number of entries.
+    """
+    n, count = probe.n, int(classes.max()) + 1
+    classes = classes.astype(np.int32)
+    of_column = np.repeat(classes.astype(np.min_scalar_type(count)), width)[:n]
+    changed = np.zeros((-(-count // 8), n), dtype=np.uint8)  # one bit for each class and row
+    met = np.zeros(n, dtype=np.min_scalar_type(count))
+    for c in range(count):
+        rows = probe.changed(of_column == c).view(np.uint8)
+        changed[c // 8] |= rows * np.uint8(1 << c % 8)
+        met += rows
+    room = min(candidates.nnz * parts, n * classes.size) + 1
+    indptr = np.empty(n + 1, dtype=np.int32 if room < 2**31 else np.int64)
+    indices = np.empty(room, dtype=indptr.dtype)
+    _strike(candidates.indptr, candidates.indices, parts, classes, changed, indptr, indices)
+    indices.resize(indptr[-1], refcheck=False)
+    return _pattern(indices, indptr, classes.size), int(met.max())
+
+
+def _explains(probe: Probe, pattern: csr_array) -> bool:
+    """Whether random sets of columns change only the rows that the pattern says they do.
+
+    A lone missing entry shows three times in four. Branches, the reason for any, leave many.
+    """
+    n, count = probe.n, min(2 * _longest_row(pattern) + 1, probe.n)
+    for _ in range(1 if count == n else 2):
+        classes = np.arange(n) if count == n else probe.random.integers(count, size=n)
+        classes = classes.astype(np.min_scalar_type(count))
+        for first in range(0, count, 32):
+            bits = np.zeros(n, dtype=np.uint32)
+            changed = np.zeros(n, dtype=np.uint32)
+            for c in range(first, min(first + 32, count)):
+                columns, bit = classes == c, np.uint32(1 << c % 32)
+                bits |= columns * bit
+                changed |= probe.changed(columns) * bit
+            if not _covers(pattern.indptr, pattern.indices, bits, changed):
+                return False
+    return True
+
+
+def _fill_diagonals(pattern: csr_array) -> csr_array:
+    """Complete each diagonal that is more than half full.
+
+    A branch that many rows of a stencil have taken is open to the others too.
+    """
+    n = pattern.shape[0]
+    entries = pattern.tocoo()
+    counts = np.bincount(entries.col.astype(np.int64) - entries.row + n)
+    for offset in np.flatnonzero(2 * counts > n) - n:
+        rows = np.arange(max(-offset, 0), min(n - offset, n))
+        starts = np.clip(np.arange(n + 1) - rows[0], 0, rows.size)
+        pattern = pattern + _pattern(rows + offset, starts, n)
+    return pattern
+
+
+def _pattern(indices: Indices, indptr: Indices, columns: int) -> csr_array:
+    index = np.int32 if max(indices.size, indptr.size) < 2**31 else np.int64
+    indices, indptr = indices.astype(index, copy=False), indptr.astype(index, copy=False)
+    entries = np.ones(indices.size, dtype=np.bool_)
+    return csr_array((entries, indices, indptr), shape=(indptr.size - 1, columns))
+
+
+def _longest_row(pattern: csr_array) -> int:
+    return int(np.diff(pattern.indptr).max())
+
+
+@kernel
+def _crowding(indptr: Indices, indices: Indices, parts: int, modulus: int) -> float:
+    """The mean number of a row's candidates in the class of one of them, itself included."""
+    pairs = 0
+    load = np.zeros(modulus, dtype=np.int64)
+    for i in range(indptr.size - 1):
+        load[:] = 0
+        for k in range(indptr[i], indptr[i + 1]):
+            for block in range(indices[k] * parts, (indices[k] + 1) * parts):
+                pairs += 2 * load[block % modulus] + 1
+                load[block % modulus] += 1
+    return pairs / max(indices.size * parts, 1)
+
+
+@kernel
+def _strike(
+    indptr: Indices,
+    indices: Indices,
+    parts: int,
+    classes: Indices,
+    changed: NDArray[np.uint8],
+    new_indptr: Indices,
+    new_indices: Indices,
+) -> None:
+    kept = new_indptr[0] = 0
+    for i in range(indptr.size - 1):
+        for k in range(indptr[i], indptr[i + 1]):
+            for block in range(indices[k] * parts, min((indices[k] + 1) * parts, classes.size)):
+                c = classes[block]
+                new_indices[kept] = block
+                kept += changed[c >> 3, i] >> (c & 7) & 1
+        new_indptr[i + 1] = kept
+
+
+@kernel
+def _covers(
+    indptr: Indices, indices: Indices, bits: NDArray[np.uint32], changed: NDArray[np.uint32]
+) -> bool:
+    """Whether each bit of each row is also set in one of that row's columns."""
+    for i in range(changed.size):
+        unexplained = changed[i]
+        for k in range(indptr[i], indptr[i + 1]):
+            unexplained &= ~bits[indices[k]]
+        if unexplained:
+            return False
+    return True
