@@ -1,4 +1,4 @@
-"""The threaded product of a CSR matrix with a vector."""
+"""CSR matrices as kernels see them, and their threaded product with a vector."""
 
 from typing import Any, TypeAlias
 
@@ -22,6 +22,13 @@ def multiply(matrix: csr_array, v: Vector, out: Vector) -> None:
         raise ValueError(f"cannot multiply shapes {matrix.shape} and {v.shape} into {out.shape}")
     starts, indices = unsigned(matrix.indptr), unsigned(matrix.indices)
     split(_multiply, rows, starts, indices, matrix.data, v, out, cost=row_cost(matrix))
+
+
+def assemble(lengths: Indices, indices: Indices, values: Vector, columns: int) -> csr_array:
+    """The matrix whose rows have these lengths, on the given 32-bit indices and values."""
+    starts = np.zeros(len(lengths) + 1, np.int32)
+    np.cumsum(lengths, out=starts[1:], dtype=np.int32)
+    return csr_array((values, indices.view(np.int32), starts), shape=(len(lengths), columns))
 
 
 def arrays(matrix: csr_array) -> Rows:

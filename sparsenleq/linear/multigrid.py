@@ -1,50 +1,186 @@
-"""One cycle of algebraic multigrid, as a preconditioner."""
+"""One cycle of algebraic multigrid, as a preconditioner.
+
+The rows are balanced (`balance`), the levels are built (`hierarchy`), and a V-cycle runs over them
+with a forward Gauss-Seidel sweep on the way down and a backward one on the way up (`smoother`), so
+that it is symmetric when the matrix is. The coarsest matrix is factorised, or only smoothed if that
+is enough.
+
+The cycle is bound by memory, so its coefficients are stored in single precision; they are ratios
+within a row, which no scaling of the matrix can put out of range. The vectors stay in double
+precision. Rounding them would make the cycle nonlinear by 1e-7 times the condition number, which
+GMRES cannot tolerate, whereas rounded coefficients merely make it a slightly different linear
+operator. They change the energy of smooth vectors by about 1e-14 times the condition number, so
+for a nearly singular matrix they too are kept in double precision.
+"""
 
 import numpy as np
+from numpy.linalg import LinAlgError
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
-from sparsenleq.linear.csr import multiply
+from sparsenleq.jit import kernel
+from sparsenleq.linear.balance import balance
+from sparsenleq.linear.csr import Rows, arrays, multiply, row_cost
+from sparsenleq.linear.hierarchy import coarsen
 from sparsenleq.linear.operator import Operator
 from sparsenleq.linear.smoother import GaussSeidel
-from sparsenleq.vectors import Vector
+from sparsenleq.threads import split
+from sparsenleq.vectors import Space, Vector
+
+LARGEST_FACTORISED = 10_000  # rows of a coarsest matrix
+ILL_CONDITIONED = 1e10
 
 
 class Multigrid(Operator):
-    """A V-cycle that approximates the inverse of a sparse matrix."""
+    """A fixed linear operator that approximates the inverse of a sparse matrix.
+
+    It keeps no reference to the matrix. It owns its work vectors, so one instance serves one
+    thread at a time.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If the matrix does not suit multigrid.
+    """
 
     has_transpose = False
 
     def __init__(self, matrix: csr_array) -> None:
-        import pyamg
-
         super().__init__(matrix.shape[0])
-        diagonal = matrix.diagonal()
-        if not (diagonal.all() and np.isfinite(matrix.data).all()):
-            raise np.linalg.LinAlgError("multigrid needs finite entries and a nonzero diagonal")
-        self._weights = np.sign(diagonal) / np.abs(diagonal).max()
-        A = csr_array(diags_array(self._weights) @ matrix)
-        A.indices, A.indptr = A.indices.astype(np.int32), A.indptr.astype(np.int32)
-        *levels, last = pyamg.ruge_stuben_solver(A, max_coarse=500).levels
-        if last.A.shape[0] > 5000:
-            raise np.linalg.LinAlgError("multigrid could not coarsen the matrix")
-        self._coarsest = splu(last.A.tocsc())
-        self._levels = [
-            (GaussSeidel(l.A, np.ones(l.A.shape[0]), np.float32), l.P, l.R.tocsr()) for l in levels
-        ]
+        A = _checked_copy(matrix)
+        diagonal = A.diagonal()
+        if not diagonal.all():
+            row = np.flatnonzero(diagonal == 0)[0]
+            raise LinAlgError(f"multigrid needs a nonzero diagonal, and it is zero in row {row}")
+        self._weights, fields = balance(A, diagonal)
+        split(_scale_rows, A.shape[0], arrays(A), self._weights, cost=row_cost(A))
+
+        matrices, interpolations, restrictions = coarsen(A, fields)
+        self.sizes = [level.shape[0] for level in matrices]
+        self.complexity = sum(level.nnz for level in matrices) / A.nnz
+        weights = [self._weights, *map(np.ones, self.sizes[1:])]
+        self._coarsest = _Coarsest(matrices[-1], weights[-1])
+        levels = list(zip(matrices, weights, interpolations, restrictions, strict=False))
+
+        # For a matrix with a unit diagonal, the size of the solution estimates the condition.
+        solution = np.empty_like(diagonal)
+        for self.precision in ("float32", "float64"):
+            self._levels = [_Level(*level, self.precision) for level in levels]
+            self.apply(diagonal, solution)
+            condition = max(solution.max(), -solution.min())
+            if condition < ILL_CONDITIONED:
+                break
+        if not np.isfinite(condition):
+            raise LinAlgError("the multigrid cycle overflows: the diagonal is too weak to smooth")
 
     def apply(self, v: Vector, out: Vector) -> None:
-        self._cycle(0, self._weights * v, out)
+        if v.shape != out.shape or v.shape != self.shape[:1]:
+            raise ValueError(f"expected vectors of length {self.shape[0]}")
+        self._cycle(0, v, out)
 
     def _cycle(self, depth: int, b: Vector, out: Vector) -> None:
         if depth == len(self._levels):
-            out[:] = self._coarsest.solve(b)
+            self._coarsest.solve(b, out)
             return
-        smoother, P, R = self._levels[depth]
-        x, coarse, correction = np.empty_like(b), np.empty(R.shape[0]), np.empty(R.shape[0])
-        smoother.down(b, x, out)
-        multiply(R, out, coarse)
-        self._cycle(depth + 1, coarse, correction)
-        multiply(P, correction, out)
-        x += out
-        smoother.up(b, x, out)
+        level = self._levels[depth]
+        level.smoother.down(b, level.x, residual=out)
+        multiply(level.R, out, level.coarse_b)
+        self._cycle(depth + 1, level.coarse_b, level.coarse_x)
+        split(
+            _add_product, b.size, arrays(level.P), level.coarse_x, level.x, cost=row_cost(level.P)
+        )
+        level.smoother.up(b, level.x, out)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Multigrid: {' > '.join(map(str, self.sizes))} unknowns, "
+            f"operator complexity {self.complexity:.2f}, {self.precision} coefficients>"
+        )
+
+
+class _Level:
+    def __init__(
+        self, A: csr_array, weights: Vector, P: csr_array, R: csr_array, precision: DTypeLike
+    ) -> None:
+        self.smoother = GaussSeidel(A, weights, precision)
+        self.P, self.R = (
+            csr_array((M.data.astype(precision), M.indices, M.indptr), shape=M.shape)
+            for M in (P, R)
+        )
+        self.x = np.empty(P.shape[0])
+        self.coarse_b, self.coarse_x = np.empty((2, P.shape[1]))
+
+
+class _Coarsest:
+    """The last level: factorised if it is small, and otherwise left to the smoother."""
+
+    def __init__(self, A: csr_array, weights: Vector) -> None:
+        n = A.shape[0]
+        self._weights = weights
+        self._factors: SuperLU | None = None
+        if n <= LARGEST_FACTORISED:
+            # The shift lets a singular matrix through, such as that of a pure Neumann problem.
+            shifted = A + diags_array(1e-13 * A.diagonal())
+            try:
+                self._factors = splu(
+                    shifted.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
+                )
+            except RuntimeError as error:
+                raise LinAlgError("the coarsest matrix of multigrid is singular") from error
+            return
+        self._smoother, self._x = GaussSeidel(A, weights, np.float32), np.empty(n)
+        if not self._smoothing_converges(A):
+            raise LinAlgError(
+                f"multigrid cannot coarsen below {n} unknowns, and smoothing does not solve those"
+            )
+
+    def solve(self, b: Vector, out: Vector) -> None:
+        if self._factors is not None:
+            out[:] = self._factors.solve(self._weights * b)
+        else:
+            self._smoother.down(b, self._x, residual=out)
+            self._smoother.up(b, self._x, out)
+
+    def _smoothing_converges(self, A: csr_array) -> bool:
+        space = Space(A.shape[0])
+        error, zero, work = space.random(0), space.zeros(), space.empty()
+        sizes = []
+        for _ in range(5):
+            self._smoother.up(zero, error, work)
+            self._smoother.up(zero, work, error)
+            sizes.append(space.norm(error))
+        return sizes[-1] <= 0.7 * sizes[-2] < np.inf
+
+
+def _checked_copy(matrix: csr_array) -> csr_array:
+    """A copy in double precision with sorted 32-bit indices, without zeros or duplicates."""
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"expected a square matrix, not one of shape {matrix.shape}")
+    if matrix.nnz >= 2**31:
+        raise LinAlgError("the matrix has too many entries for multigrid's 32-bit indices")
+    if not np.isfinite(matrix.data).all():
+        raise LinAlgError("the matrix has entries that are not finite")
+    indices, starts = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    A = csr_array((matrix.data.astype(np.float64), indices, starts), shape=matrix.shape)
+    A.sum_duplicates()
+    A.eliminate_zeros()
+    return A
+
+
+@kernel
+def _scale_rows(lo: int, hi: int, A: Rows, weights: Vector) -> None:
+    starts, _, values = A
+    for i in range(lo, hi):
+        for k in range(starts[i], starts[i + 1]):
+            values[k] *= weights[i]
+
+
+@kernel
+def _add_product(lo: int, hi: int, P: Rows, v: Vector, out: Vector) -> None:
+    starts, columns, values = P
+    for i in range(lo, hi):
+        total = out[i]
+        for k in range(starts[i], starts[i + 1]):
+            total += values[k] * v[columns[k]]
+        out[i] = total
