@@ -24,7 +24,6 @@ from scipy.sparse import csr_array
 
 from sparsenleq.jit import kernel
 from sparsenleq.linear.csr import Indices, Rows, arrays, assemble, row_cost
-from sparsenleq.linear.galerkin import triple_product
 from sparsenleq.threads import split
 from sparsenleq.vectors import Vector
 
@@ -57,13 +56,12 @@ def strength(A: csr_array, fields: Indices) -> csr_array:
 
 
 def coarse_points(S: csr_array, aggressive: bool) -> Mask:
-    coarse = _ruge_stuben(S)
-    if aggressive and coarse.any():
-        count = np.count_nonzero(coarse)
-        injection = assemble(coarse, np.arange(count, dtype=np.int32), np.ones(count), count)
-        paths = triple_product(S[np.flatnonzero(coarse)], S, injection)
-        coarse[coarse] = _ruge_stuben(paths) | (np.diff(paths.indptr) == 1)
-    return coarse
+    if not aggressive:
+        return _ruge_stuben(S)
+    coarse = _spread(arrays(S), np.diff(S.indptr) > 1, False)
+    if coarse.mean() > 0.55:  # the strong couplings point one way, against the numbering
+        coarse = _ruge_stuben(S)
+    return _spread(arrays(S), coarse, True)
 
 
 def interpolation(S: csr_array, coarse: Mask) -> csr_array:
@@ -135,6 +133,24 @@ def _strength(
                 S[q] /= strong_sum + max(row_sum, 0.0)
         lengths[i] = end - first + 1
     return np.int64(starts[lo]), end
+
+
+@kernel
+def _spread(S: Rows, candidates: Mask, two_edges: bool) -> Mask:
+    """Take the candidates in order, skipping those that lean on one already taken."""
+    starts, neighbours, _ = S
+    taken = np.zeros(candidates.size, np.bool_)
+    for i in range(candidates.size):
+        if candidates[i]:
+            near = False
+            for k in range(starts[i] + 1, starts[i + 1]):
+                j = neighbours[k]
+                near |= taken[j]
+                if two_edges and not near:
+                    for q in range(starts[j] + 1, starts[j + 1]):
+                        near |= taken[neighbours[q]]
+            taken[i] = not near
+    return taken
 
 
 @kernel
