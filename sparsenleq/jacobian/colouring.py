@@ -30,6 +30,7 @@ def colour_columns(pattern: csr_array) -> Colours:
 
     Every stored entry counts, whatever its value. The result depends on the pattern alone.
     """
+    pattern = _canonical(pattern)
     n = pattern.shape[1]
     fewest = int(np.diff(pattern.indptr).max(initial=0))
     if fewest <= 1:
@@ -41,8 +42,7 @@ def colour_columns(pattern: csr_array) -> Colours:
     if periodic is not None and _count(periodic) <= fewest + fewest // 8 + 1:
         return _renumber(periodic)
 
-    ones = np.ones(pattern.indices.size, dtype=np.bool_)
-    columns = csr_array((ones, pattern.indices, pattern.indptr), shape=pattern.shape).tocsc()
+    columns = pattern.tocsc()
     found = [] if periodic is None else [periodic]
     seamed = lattice_colouring(pattern, range(2, fewest + fewest // 2 + 1), seams=True)
     if seamed is not None:
@@ -50,6 +50,17 @@ def colour_columns(pattern: csr_array) -> Colours:
     if not found or pattern.nnz < _EFFORT // 4:
         found.append(_greedy(pattern, columns, fewest))
     return _renumber(min(found, key=_count))
+
+
+def _canonical(pattern: csr_array) -> csr_array:
+    """The stored entries as ones, without repeats, and with small indices where they fit."""
+    index = np.int32 if max(pattern.nnz, *pattern.shape) < 2**31 else np.int64
+    copy = not pattern.has_canonical_format
+    indices, indptr = (part.astype(index, copy=copy) for part in (pattern.indices, pattern.indptr))
+    ones = csr_array((np.ones(indices.size, dtype=np.bool_), indices, indptr), shape=pattern.shape)
+    if copy:
+        ones.sum_duplicates()
+    return ones
 
 
 def _greedy(pattern: csr_array, columns: csc_array, fewest: int) -> Colours:

@@ -39,13 +39,12 @@ def lattice_colouring(pattern: csr_array, moduli: range, *, seams: bool) -> Colo
     m, n = pattern.shape
     if np.diff(pattern.indptr).max() > _LONGEST:
         return None
-    rows = np.random.default_rng(0).integers(m, size=_SAMPLE)
-    rows, offsets = _typical(pattern, rows)
+    rows, offsets = _typical(pattern, np.random.default_rng(0).integers(m, size=_SAMPLE))
     if not rows.size:
         return None
     strides = _strides(offsets, n)
     for modulus in moduli:
-        for _ in range(4):
+        for _ in range(4):  # a row that refutes a colouring joins the sample
             sample = pattern[rows]
             digits = sample.indices[:, np.newaxis] // strides % modulus
             slopes = np.ones(strides.size, dtype=np.int64)

@@ -6,12 +6,15 @@ points and evaluates F at mixtures of them.
 
 The *base* is a random point near x, so that entries which vanish at x, as that of x_i x_j does at
 zero, are seen. It stays within a few percent of x, or one term of a row might grow until its
-rounding error hides the others. The *target* is far from the base, so that weak entries show even
-in single precision. That hides nothing: a row in which one term has grown has changed anyway.
-Where F is not finite, both points are sought in other directions, and then closer in.
+rounding error hides the others. (An unknown that is zero has no size, and is taken to be of size
+one until F overflows, explodes or fails to respond.)
+
+The *target* is far from the base, so that weak entries show even in single precision. That hides
+nothing: a row in which one term has grown has changed anyway. Where F is not finite, both points
+are sought in other directions, and then closer in.
 
 Some residuals spread rounding errors over all rows, as an FFT does, or are not repeatable. Then
-one column changes a great many rows by next to nothing, and a row counts as changed only well
+one column changes many rows by next to nothing, and a row counts as changed only well
 above its own noise, which is measured by high differences along a line (Moré and Wild, 2011).
 """
 
@@ -32,6 +35,8 @@ _NEAR = 2.0**-6  # from x to the base, in units of the size of an unknown
 _FAR = 2.0**-1  # from the base to the target
 _REACHES = tuple(32.0**-k for k in range(9))  # how a displacement is shortened
 _EXPLOSION = 2.0**30  # growth of a row, over an eightfold step, that no modest power explains
+_FAINT = 2.0**-10  # of a row's whole change from base to target; less than this may be noise
+_SEVERAL = 4  # rows; fewer faint changes are taken for weak entries
 _NOISE_MARGIN = 16.0  # over the largest fourth difference, which is itself some 10 deviations
 _RETREATS = 4  # times that the target is pulled in because a mixture leaves the domain
 
@@ -120,6 +125,7 @@ class Probe:
 
     def _place_base(self, unit: float) -> float:
         """Find a base at which F is finite and has not exploded, and return its reach."""
+        fallback = 0.0, 0.0, 0.0, _UP  # x itself
         for reach, direction in _attempts(1.0):
             relative, zero = _NEAR * _relative(reach), _NEAR * reach * unit
             self._displace(self._point, self._x, relative, 0.0, zero, direction)
@@ -128,8 +134,10 @@ class Probe:
                 self._evaluate(self._spare, self._f)
                 if not any(split(_exploded, self.n, self._f_base, self._f)):
                     return reach
-        self._point[:] = self._x
-        self._evaluate(self._point, self._f_base)
+                # Growth that is the same at every reach is only a high power.
+                fallback = max(fallback, (relative, 0.0, zero, direction))
+        self._displace(self._point, self._x, *fallback)
+        self._insist(self._point, self._f_base)
         return 1.0
 
     def _place_target(self, unit: float, longest: float) -> bool:
@@ -149,20 +157,23 @@ class Probe:
         self._retreats -= 1
         self._move(np.zeros(self.n, dtype=np.bool_))
         self._spare[:] = self._between(1 / 16)
-        if not self._finite(self._spare, self._f_target):
-            self._evaluate(self._spare, self._f_target)
+        self._insist(self._spare, self._f_target)
 
     def _allow_for_noise(self) -> None:
-        """Set thresholds if most of the many rows that one column changes are only noise."""
+        """Set thresholds if one column changes several rows by no more than their noise."""
         if self.n < 16:  # noise makes the pattern full, which costs nothing at this size
             return
         column = np.zeros(self.n, dtype=np.bool_)
         column[self.random.integers(self.n // 4, self.n // 2)] = True
-        touched = np.count_nonzero(self.changed(column))
-        if touched > min(self.n // 4, 100):
-            self._noise = _NOISE_MARGIN * self._roughness()
-            if 2 * np.count_nonzero(self.changed(column)) > touched + min(self.n // 4, 100):
-                self._noise = np.empty(0)
+        rows = np.flatnonzero(self.changed(column))
+        rows = rows[:: rows.size // 1000 + 1]
+        with np.errstate(all="ignore"):
+            change = np.abs(self._f[rows] - self._f_base[rows])
+            faint = change < _FAINT * np.abs(self._f_target[rows] - self._f_base[rows])
+        if np.count_nonzero(faint) >= _SEVERAL:
+            noise = _NOISE_MARGIN * self._roughness()
+            if np.count_nonzero(change <= noise[rows]) >= _SEVERAL:
+                self._noise = noise
 
     def _roughness(self) -> Vector:
         """Each row's largest fourth difference over ten close points near the target."""
@@ -172,8 +183,7 @@ class Probe:
         with np.errstate(all="ignore"):
             for k in range(1, 11):
                 point, difference = self._between(1 - k * 1.37e-4), np.empty(self.n)
-                if not self._finite(point, difference):
-                    self._evaluate(point, difference)
+                self._insist(point, difference)
                 for order, earlier in enumerate(table):
                     table[order], difference = difference, difference - earlier
                 if len(table) < 4:
@@ -196,6 +206,10 @@ class Probe:
     def _finite(self, x: Vector, out: Vector) -> bool:
         self._evaluate(x, out)
         return math.isfinite(self._space.max_norm(out))
+
+    def _insist(self, x: Vector, out: Vector) -> None:
+        if not self._finite(x, out):
+            self._evaluate(x, out)
 
 
 def _attempts(longest: float) -> Iterator[tuple[float, int]]:
@@ -223,13 +237,14 @@ def _displace(
     """Turn the random numbers in ``out`` into a point at a distance from x, inside the box.
 
     The distance is about ``max(|relative * x|, |least|)``, or ``|zero|`` where x is zero.
+    A negative ``zero`` reverses the random direction.
     """
     out, x, lower, upper = out[lo:hi], x[lo:hi], lower[lo:hi], upper[lo:hi]
     for j in range(out.size):
         here, draw = x[j], out[j]
         size = abs(zero) if here == 0 else max(abs(relative * here), abs(least))
         if direction == _RANDOM:
-            up = draw * zero > 0
+            up = (draw > -0.7) == (zero > 0)  # uneven odds, or a mean of x would not move
         elif direction == _INWARD:
             up = (here < 0) == (size < abs(here))
         else:

@@ -6,7 +6,7 @@ one class a call, and strikes from each row the candidates whose class left it u
 candidate is never struck. A false one survives only if it shares its class with a true one.
 
 Each level cuts the blocks in four and sifts them, until they are single columns. If a row meets k
-blocks, p near 4 k keeps the false candidates from multiplying, so the search takes about
+blocks, p near 3 k keeps the false candidates from multiplying, so the search takes about
 2 k log2(n / k) calls in any numbering. The class of block b is b mod p, for the p under which the
 candidates of some sample rows collide least. On a grid, then, hardly any false candidate
 survives, and k is small while the blocks are large. The last sift uses a colouring of the
@@ -20,20 +20,17 @@ A dense row would make all this slow, and is looked for first: a random set that
 in `limit` nearly always changes a row with several times that many entries.
 """
 
-from typing import TypeAlias
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sparsenleq.jacobian.colouring import colour_columns
+from sparsenleq.jacobian.lattice import Indices
 from sparsenleq.jacobian.probe import Probe
 from sparsenleq.jit import kernel
 
-Indices: TypeAlias = NDArray[np.integer]
-
 _PARTS = 4  # into which a level cuts each block
-_ALPHA = 3.0
+_CLASSES = 2.5  # at least, for each block that the longest row meets
 _SAMPLE = 200  # rows on which a modulus is tried
 _REPAIRS = 3
 
@@ -46,15 +43,20 @@ def find_sparsity(probe: Probe, limit: int = 150) -> csr_array | None:
     if _has_dense_row(probe, limit):
         return None
     pattern = _search(probe, limit)
-    for _ in range(_REPAIRS):
-        if pattern is None:
-            break
+    if pattern is None:
+        return None
+    for repair in range(_REPAIRS):
         probe.redraw()
         if _explains(probe, pattern):
             break
         more = _search(probe, limit)
-        pattern = None if more is None else _fill_diagonals(pattern + more)
-    return None if pattern is None or _longest_row(pattern) > limit else pattern
+        if more is None:
+            return None
+        union = pattern + more
+        if repair == 0 and union.nnz == pattern.nnz:
+            return None  # no branch is to blame, but many entries too weak to show one by one
+        pattern = _fill_diagonals(union)
+    return pattern if _longest_row(pattern) <= limit else None
 
 
 def _has_dense_row(probe: Probe, limit: int) -> bool:
@@ -86,8 +88,9 @@ def _search(probe: Probe, limit: int) -> csr_array | None:
     while width > 1 or parts == 1:
         width //= parts
         blocks = -(-n // width)
-        if n <= 2 * _PARTS * met:  # one call a column is now as cheap
-            return _sift(probe, candidates, width * parts, 1, np.arange(n))[0]
+        if n <= 24 + met * (4 + width.bit_length()):  # one call a column is now as cheap
+            candidates, met = _sift(probe, candidates, width * parts, 1, np.arange(n))
+            return candidates if met <= limit else None
         classes = np.arange(blocks) % _modulus(probe, candidates, parts, blocks, met)
         before = candidates.nnz
         candidates, met = _sift(probe, candidates, parts, width, classes)
@@ -101,7 +104,7 @@ def _search(probe: Probe, limit: int) -> csr_array | None:
 
 def _modulus(probe: Probe, candidates: csr_array, parts: int, blocks: int, met: int) -> int:
     """A number of classes that suits rows which meet up to ``met`` blocks."""
-    least = max(int(_ALPHA * met), _PARTS)
+    least = max(int(_CLASSES * met), _PARTS)
     moduli = range(least, least + min(met + 3, 16))
     if blocks <= moduli[-1]:
         return blocks
@@ -131,8 +134,8 @@ def _sift(
         changed[c // 8] |= rows * np.uint8(1 << c % 8)
         met += rows
     room = min(candidates.nnz * parts, n * classes.size) + 1
-    indptr = np.empty(n + 1, dtype=np.int32 if room < 2**31 else np.int64)
-    indices = np.empty(room, dtype=indptr.dtype)
+    indptr: Indices = np.empty(n + 1, dtype=_index_type(max(room, n)))
+    indices: Indices = np.empty(room, dtype=indptr.dtype)
     _strike(candidates.indptr, candidates.indices, parts, classes, changed, indptr, indices)
     indices.resize(indptr[-1], refcheck=False)
     return _pattern(indices, indptr, classes.size), int(met.max())
@@ -175,10 +178,14 @@ def _fill_diagonals(pattern: csr_array) -> csr_array:
 
 
 def _pattern(indices: Indices, indptr: Indices, columns: int) -> csr_array:
-    index = np.int32 if max(indices.size, indptr.size) < 2**31 else np.int64
+    index = _index_type(max(indices.size, indptr.size))
     indices, indptr = indices.astype(index, copy=False), indptr.astype(index, copy=False)
     entries = np.ones(indices.size, dtype=np.bool_)
     return csr_array((entries, indices, indptr), shape=(indptr.size - 1, columns))
+
+
+def _index_type(size: int) -> type[np.integer]:
+    return np.int32 if size < 2**31 else np.int64
 
 
 def _longest_row(pattern: csr_array) -> int:
