@@ -26,7 +26,6 @@ Colours: TypeAlias = NDArray[np.int32]
 Indices: TypeAlias = NDArray[np.integer]
 
 _SAMPLE = 64  # rows on which a colouring is tried
-_TRIALS = 20_000  # choices of the slopes for one modulus
 _LONGEST = 256  # the most entries in a row of anything that is taken for a stencil
 _AXES = 5
 
@@ -43,12 +42,13 @@ def lattice_colouring(pattern: csr_array, moduli: range, *, seams: bool) -> Colo
     if not rows.size:
         return None
     strides = _strides(offsets, n)
+    trials = min(200 + n // len(moduli), 10_000)  # choices of the slopes for one modulus
     for modulus in moduli:
         for _ in range(4):  # a row that refutes a colouring joins the sample
             sample = pattern[rows]
             digits = sample.indices[:, np.newaxis] // strides % modulus
             slopes = np.ones(strides.size, dtype=np.int64)
-            if not _find_slopes(sample.indptr.astype(np.int64), digits, modulus, slopes):
+            if not _find_slopes(sample.indptr.astype(np.int64), digits, modulus, trials, slopes):
                 break
             colours = np.empty(n, dtype=np.int32)
             _paint(colours, strides, slopes, modulus)
@@ -81,12 +81,16 @@ def _strides(offsets: Indices, n: int) -> NDArray[np.int64]:
 
 @kernel
 def _find_slopes(
-    indptr: NDArray[np.int64], digits: NDArray[np.int64], modulus: int, slopes: NDArray[np.int64]
+    indptr: NDArray[np.int64],
+    digits: NDArray[np.int64],
+    modulus: int,
+    trials: int,
+    slopes: NDArray[np.int64],
 ) -> bool:
     """Look for slopes, the first being 1, under which no sample row has a colour twice."""
     seen = np.zeros(modulus, dtype=np.int64)  # the last visit to a row with this colour
     visit, choices = 0, modulus ** (slopes.size - 1)
-    for trial in range(min(choices, _TRIALS)):
+    for trial in range(min(choices, trials)):
         code = trial * 1_000_000_007 % choices  # a prime spreads the trials over all the choices
         for axis in range(1, slopes.size):
             slopes[axis] = code % modulus

@@ -36,7 +36,7 @@ _FAR = 2.0**-1  # from the base to the target
 _REACHES = tuple(32.0**-k for k in range(9))  # how a displacement is shortened
 _EXPLOSION = 2.0**30  # growth of a row, over an eightfold step, that no modest power explains
 _FAINT = 2.0**-10  # of a row's whole change from base to target; less than this may be noise
-_SEVERAL = 4  # rows; fewer faint changes are taken for weak entries
+_MANY = 32  # rows; fewer faint changes are taken for weak entries
 _NOISE_MARGIN = 16.0  # over the largest fourth difference, which is itself some 10 deviations
 _RETREATS = 4  # times that the target is pulled in because a mixture leaves the domain
 
@@ -163,16 +163,17 @@ class Probe:
         """Set thresholds if one column changes several rows by no more than their noise."""
         if self.n < 16:  # noise makes the pattern full, which costs nothing at this size
             return
-        column = np.zeros(self.n, dtype=np.bool_)
-        column[self.random.integers(self.n // 4, self.n // 2)] = True
-        rows = np.flatnonzero(self.changed(column))
-        rows = rows[:: rows.size // 1000 + 1]
+        many = min(self.n // 4, _MANY)
+        others = np.ones(self.n, dtype=np.bool_)  # rounding errors are largest at the target
+        others[self.random.integers(self.n // 4, self.n // 2)] = False
+        rows = np.flatnonzero(self._ask(others, (self._f_target,))[0])
+        rows = rows[:: rows.size // 10_000 + 1]
         with np.errstate(all="ignore"):
-            change = np.abs(self._f[rows] - self._f_base[rows])
-            faint = change < _FAINT * np.abs(self._f_target[rows] - self._f_base[rows])
-        if np.count_nonzero(faint) >= _SEVERAL:
+            change = np.abs(self._f[rows] - self._f_target[rows])
+            faint = change < _FAINT * np.abs(self._f_base[rows] - self._f_target[rows])
+        if np.count_nonzero(faint) >= many:
             noise = _NOISE_MARGIN * self._roughness()
-            if np.count_nonzero(change <= noise[rows]) >= _SEVERAL:
+            if np.count_nonzero(change <= noise[rows]) >= many:
                 self._noise = noise
 
     def _roughness(self) -> Vector:

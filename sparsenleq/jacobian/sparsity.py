@@ -216,13 +216,15 @@ def _strike(
     new_indptr: Indices,
     new_indices: Indices,
 ) -> None:
+    # Unsigned indices spare the test for a negative one, which is much of the work.
     kept = new_indptr[0] = 0
     for i in range(indptr.size - 1):
         for k in range(indptr[i], indptr[i + 1]):
-            for block in range(indices[k] * parts, min((indices[k] + 1) * parts, classes.size)):
-                c = classes[block]
-                new_indices[kept] = block
-                kept += changed[c >> 3, i] >> (c & 7) & 1
+            first = indices[np.uint64(k)] * parts
+            for block in range(first, min(first + parts, classes.size)):
+                c = classes[np.uint64(block)]
+                new_indices[np.uint64(kept)] = block
+                kept += changed[np.uint64(c >> 3), i] >> (c & 7) & 1
         new_indptr[i + 1] = kept
 
 

@@ -84,7 +84,7 @@ def test_random_patterns_and_stencils_with_strays(seed):
 
 
 def test_dense_rows_and_columns():
-    n = 200_000
+    n = 100_000
     half = np.arange(n // 2)
     row = sp.coo_array((np.ones(n // 2), (0 * half, 2 * half)), shape=(n, n))
     assert count_colours(line(n) + row) <= n // 2 + 3

@@ -166,3 +166,9 @@ def test_a_failure_at_any_one_call():
     for k in range(recover(matrix)):
         calls = iter(range(10_000))
         recover(matrix, lambda x, k=k, calls=calls: np.nan if next(calls) == k else matrix @ x)
+
+
+@pytest.mark.parametrize("rate", [30, 100, 1000])
+def test_a_stiff_reaction_does_not_hide_the_stencil(rate):
+    matrix = star(12, 12, 12)
+    recover(matrix, lambda x: matrix @ x + np.sinh(rate * x))
