@@ -58,9 +58,12 @@ def _fields(A: csr_array) -> Indices:
     sample = A[rows].tocoo()
     for count in range(MOST_FIELDS, 1, -1):
         for run in (1, n // count) if n % count == 0 else ():
-            across = sample.data * (sample.col // run % count != rows[sample.row] // run % count)
-            net, gross = (np.bincount(sample.row, x, rows.size) for x in (across, np.abs(across)))
-            if np.mean(np.abs(net) < 0.01 * gross) > 0.6:
+            # For each row, the sums over every field, counted from its own.
+            where = sample.row, (sample.col // run - rows[sample.row] // run) % count
+            net, gross = np.zeros((2, rows.size, count))
+            np.add.at(net, where, sample.data)
+            np.add.at(gross, where, np.abs(sample.data))
+            if (np.abs(net) < 1e-5 * gross)[:, 1:].all(axis=1).mean() > 0.6:
                 return (np.arange(n) // run % count).astype(np.int8)
     return np.zeros(n, np.int8)
 
@@ -93,7 +96,7 @@ def _tree_weights(A: Rows, diagonal: Vector) -> Vector:
         if head == tail:  # cross a weak edge, or else start a new tree
             if waiting:
                 waiting -= 1
-                seed = np.int64(deferred[waiting])
+                seed = int(deferred[waiting])
             else:
                 seed, root = root, root + 1
             if visited[seed]:
@@ -102,7 +105,7 @@ def _tree_weights(A: Rows, diagonal: Vector) -> Vector:
                 weights[seed] = 1 / diagonal[seed]
             visited[seed], queue[tail] = True, seed
             tail += 1
-        i = np.int64(queue[head])
+        i = int(queue[head])
         head += 1
         for k in range(starts[i], starts[i + 1]):
             j = columns[k]

@@ -21,7 +21,7 @@ Accumulator: TypeAlias = tuple[Indices, Vector]
 def triple_product(R: csr_array, A: csr_array, P: csr_array) -> csr_array:
     """R @ A @ P. Its rows are not sorted, and entries that come to zero are kept."""
     rows, columns = R.shape[0], P.shape[1]
-    lengths = np.empty(rows, np.uint32)
+    factors, lengths = (arrays(R), arrays(A), arrays(P)), np.empty(rows, np.uint32)
 
     def part(lo: int, hi: int) -> list[tuple[Indices, Vector]]:
         inner = np.zeros(P.shape[0], bool), np.zeros(P.shape[0])
@@ -31,9 +31,7 @@ def triple_product(R: csr_array, A: csr_array, P: csr_array) -> csr_array:
         pieces = []
         while lo < hi:
             indices, values = np.empty(room, np.uint32), np.empty(room)
-            lo, used = _multiply(
-                lo, hi, *map(arrays, (R, A, P)), inner, outer, touched, lengths, indices, values
-            )
+            lo, used = _multiply(lo, hi, *factors, inner, outer, touched, lengths, indices, values)
             pieces.append((indices[:used], values[:used]))
         return pieces
 

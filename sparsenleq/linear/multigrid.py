@@ -22,14 +22,13 @@ from scipy.sparse.linalg import SuperLU, splu
 from sparsenleq.jit import kernel
 from sparsenleq.linear.balance import balance
 from sparsenleq.linear.csr import Rows, arrays, multiply, row_cost
-from sparsenleq.linear.hierarchy import coarsen
+from sparsenleq.linear.hierarchy import LARGEST_FACTORISED, SMALL, coarsen
 from sparsenleq.linear.operator import Operator
 from sparsenleq.linear.smoother import GaussSeidel
 from sparsenleq.threads import split
-from sparsenleq.vectors import Space, Vector
+from sparsenleq.vectors import Vector
 
-LARGEST_FACTORISED = 10_000  # rows of a coarsest matrix
-ILL_CONDITIONED = 1e10
+ILL_CONDITIONED = 1e12  # the condition number from which coefficients stay in double precision
 
 
 class Multigrid(Operator):
@@ -37,6 +36,15 @@ class Multigrid(Operator):
 
     It keeps no reference to the matrix. It owns its work vectors, so one instance serves one
     thread at a time.
+
+    Attributes
+    ----------
+    sizes : list of int
+        The unknowns on each level.
+    complexity : float
+        The entries of the matrices on all levels, for each entry of the given one.
+    precision : str
+        The type in which the cycle's coefficients are stored.
 
     Raises
     ------
@@ -53,17 +61,19 @@ class Multigrid(Operator):
         if not diagonal.all():
             row = np.flatnonzero(diagonal == 0)[0]
             raise LinAlgError(f"multigrid needs a nonzero diagonal, and it is zero in row {row}")
-        self._weights, fields = balance(A, diagonal)
-        split(_scale_rows, A.shape[0], arrays(A), self._weights, cost=row_cost(A))
+        weights, fields = balance(A, diagonal)
+        split(_scale_rows, A.shape[0], arrays(A), weights, cost=row_cost(A))
 
-        matrices, interpolations, restrictions = coarsen(A, fields)
-        self.sizes = [level.shape[0] for level in matrices]
-        self.complexity = sum(level.nnz for level in matrices) / A.nnz
-        weights = [self._weights, *map(np.ones, self.sizes[1:])]
-        self._coarsest = _Coarsest(matrices[-1], weights[-1])
-        levels = list(zip(matrices, weights, interpolations, restrictions, strict=False))
+        levels, self.sizes, entries = [], [A.shape[0]], [A.nnz]
+        for P, R, coarse in coarsen(A, fields):
+            levels.append((A, weights, P, R))
+            A, weights = coarse, np.ones(coarse.shape[0])
+            self.sizes.append(A.shape[0])
+            entries.append(A.nnz)
+        self.complexity = sum(entries) / entries[0]
+        self._coarsest = _Coarsest(A, weights)
 
-        # For a matrix with a unit diagonal, the size of the solution estimates the condition.
+        # With D the diagonal, the size of the solution of A x = D 1 estimates the condition number.
         solution = np.empty_like(diagonal)
         for self.precision in ("float32", "float64"):
             self._levels = [_Level(*level, self.precision) for level in levels]
@@ -100,6 +110,8 @@ class Multigrid(Operator):
 
 
 class _Level:
+    """What the cycle needs on one level, and the vectors that it shares with the next."""
+
     def __init__(
         self, A: csr_array, weights: Vector, P: csr_array, R: csr_array, precision: DTypeLike
     ) -> None:
@@ -113,24 +125,18 @@ class _Level:
 
 
 class _Coarsest:
-    """The last level: factorised if it is small, and otherwise left to the smoother."""
+    """The last level: factorised if that is cheap or needed, and otherwise left to the smoother."""
 
     def __init__(self, A: csr_array, weights: Vector) -> None:
         n = A.shape[0]
-        self._weights = weights
+        self._weights, self._x = weights, np.empty(n)
+        self._smoother = GaussSeidel(A, weights, np.float32)
         self._factors: SuperLU | None = None
-        if n <= LARGEST_FACTORISED:
-            # The shift lets a singular matrix through, such as that of a pure Neumann problem.
-            shifted = A + diags_array(1e-13 * A.diagonal())
-            try:
-                self._factors = splu(
-                    shifted.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
-                )
-            except RuntimeError as error:
-                raise LinAlgError("the coarsest matrix of multigrid is singular") from error
-            return
-        self._smoother, self._x = GaussSeidel(A, weights, np.float32), np.empty(n)
-        if not self._smoothing_converges(A):
+        if A.nnz <= SMALL:
+            self._factors = _factorise(A)
+        elif n <= LARGEST_FACTORISED:
+            self._factors = _factorise(A) if self._smoother.contraction() > 0.1 else None
+        elif self._smoother.contraction() > 0.7:
             raise LinAlgError(
                 f"multigrid cannot coarsen below {n} unknowns, and smoothing does not solve those"
             )
@@ -142,15 +148,14 @@ class _Coarsest:
             self._smoother.down(b, self._x, residual=out)
             self._smoother.up(b, self._x, out)
 
-    def _smoothing_converges(self, A: csr_array) -> bool:
-        space = Space(A.shape[0])
-        error, zero, work = space.random(0), space.zeros(), space.empty()
-        sizes = []
-        for _ in range(5):
-            self._smoother.up(zero, error, work)
-            self._smoother.up(zero, work, error)
-            sizes.append(space.norm(error))
-        return sizes[-1] <= 0.7 * sizes[-2] < np.inf
+
+def _factorise(A: csr_array) -> SuperLU:
+    # The shift lets a singular matrix through, such as that of a pure Neumann problem.
+    shifted = (A + diags_array(1e-13 * A.diagonal())).tocsc()
+    try:
+        return splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+    except RuntimeError as error:
+        raise LinAlgError("the coarsest matrix of multigrid is singular") from error
 
 
 def _checked_copy(matrix: csr_array) -> csr_array:

@@ -25,7 +25,7 @@ from scipy.sparse import csr_array
 from sparsenleq.jit import kernel
 from sparsenleq.linear.csr import Indices, Rows, arrays, row_cost
 from sparsenleq.threads import split, together
-from sparsenleq.vectors import Vector
+from sparsenleq.vectors import Space, Vector
 
 Block: TypeAlias = tuple[int, int]
 
@@ -54,6 +54,18 @@ class GaussSeidel:
         """Sweep backward from x into y."""
         self._run(_backward, self._lower, self._upper, self._rest, self._scales, b, x, y)
 
+    def contraction(self) -> float:
+        """The factor by which a fifth pair of sweeps shrinks a random error."""
+        space = Space(self._pivots.size)
+        error, zero, work = space.random(seed=0), space.zeros(), space.empty()
+        sizes = []
+        for _ in range(5):
+            self.up(zero, error, work)
+            self.up(zero, work, error)
+            sizes.append(space.norm(error))
+        before, after = sizes[-2:]
+        return after / before if 0 < before < np.inf else before
+
     def _run(self, function: Any, *args: Any) -> None:
         together([partial(function, lo, hi, *args) for lo, hi in self._blocks])
 
@@ -70,14 +82,14 @@ def _measure(lo: int, hi: int, matrix: Rows, pivots: Vector, counts: Indices) ->
                 diagonal = values[k]
             elif lo <= j < i:
                 counts[0, i + 1] += 1
-                lower += values[k]
+                lower += abs(values[k])
             elif i < j < hi:
                 counts[1, i + 1] += 1
-                upper += values[k]
+                upper += abs(values[k])
             else:
                 counts[2, i + 1] += 1
                 rest += abs(values[k])
-        pivots[i] = max(diagonal, 0.5 * diagonal + 0.75 * rest, abs(lower), abs(upper))
+        pivots[i] = max(diagonal, 0.5 * diagonal + 0.75 * rest, lower, upper)
         counts[2, i + 1] += pivots[i] != diagonal
 
 
