@@ -15,7 +15,7 @@ are sought in other directions, and then closer in.
 
 Some residuals spread rounding errors over all rows, as an FFT does, or are not repeatable. Then
 one column changes many rows by next to nothing, and a row counts as changed only well
-above its own noise, which is measured by high differences along a line (Moré and Wild, 2011).
+above its own noise.
 """
 
 import math
@@ -25,6 +25,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsenleq.jacobian.displacement import DIRECTIONS, RANDOM, UP, displace
+from sparsenleq.jacobian.roughness import roughness
 from sparsenleq.jit import kernel
 from sparsenleq.threads import split
 from sparsenleq.vectors import Space, Vector
@@ -40,12 +42,9 @@ _MANY = 32  # rows; fewer faint changes are taken for weak entries
 _NOISE_MARGIN = 16.0  # over the largest fourth difference, which is itself some 10 deviations
 _RETREATS = 4  # times that the target is pulled in because a mixture leaves the domain
 
-# The directions to try. Inward keeps the sign of each unknown, and a fraction within [0, 1].
-_RANDOM, _INWARD, _UP, _DOWN = _DIRECTIONS = range(4)
-
 
 class Probe:
-    """Two generic points near ``x``, and the residual at both.
+    """Two generic points near ``x``, and the residual at both. Set-up takes about four calls.
 
     Parameters
     ----------
@@ -57,6 +56,8 @@ class Probe:
         Arrays ``(lower, upper)`` that hold x, outside which ``evaluate`` is never called.
     space
         The space of x, which must be serial.
+    seed
+        Fixes the two points, and the generator `random` for the questions asked of them.
     """
 
     def __init__(
@@ -65,26 +66,23 @@ class Probe:
         x: Vector,
         box: tuple[Vector, Vector] | None = None,
         space: Space | None = None,
+        seed: int = 1,
     ) -> None:
         self.n = n = x.size
         self._evaluate = evaluate
         self._x = x
         self._box = (np.empty(0), np.empty(0)) if box is None else box
         self._space = Space(n) if space is None else space
-        self._seed = 0
-        self.random = np.random.default_rng(0)
+        self._seed = seed
+        self.random = np.random.default_rng(seed)
 
         # The base and the target, with the entries in `_moved` exchanged.
         self._point, self._spare = np.empty(n), np.empty(n)
         self._moved = np.zeros(n, dtype=np.bool_)
         self._f, self._f_base, self._f_target = np.empty(n), np.empty(n), np.empty(n)
-        self.redraw()
+        self._noise = np.empty(0)  # a threshold for each row, if the residual needs them
+        self._noisy = False
 
-    def redraw(self) -> None:
-        """Choose a new base and target. This takes four calls of a well-behaved residual."""
-        self._seed += 1
-        self._moved[:] = False
-        self._noise = np.empty(0)
         for unit in (1.0, 2.0**24, 2.0**48, 2.0**72):  # the size of an unknown that is zero
             found = self._place_target(unit, self._place_base(unit))
             sample = slice(None, None, self.n // 1000 | 1)
@@ -92,6 +90,30 @@ class Probe:
                 break
         self._retreats = _RETREATS if found else 0
         self._allow_for_noise()
+
+    def another(self) -> "Probe":
+        """A probe of the same residual near the same x, with other random points."""
+        other = Probe(self._evaluate, self._x, self._box, self._space, self._seed + 1)
+        if not other._noisy:
+            other._noise, other._noisy = self._noise, self._noisy
+        return other
+
+    def ignore_rounding(self) -> None:
+        """From now on, take no change of a few units in a row's last place for an entry.
+
+        Noise that is too faint to find with one column still tips a row that is near a tie.
+        """
+        if not self._noise.size:
+            self._noise = 2 * self._roughness(self._point, self._x, 1e-5)
+
+    def is_coarse(self) -> bool:
+        """Whether F has so few digits that the effects of two columns may cancel by chance."""
+        if self._noisy:
+            return True
+        self._move(np.zeros(self.n, dtype=np.bool_))
+        self._insist(self._between(self._point, self._spare, 2.0**-32), self._f)
+        blind = (self._f == self._f_base) & (self._f_target != self._f_base)
+        return bool(16 * np.count_nonzero(blind) > self.n)
 
     def changed(self, columns: Mask) -> Mask:
         """The rows that change when these columns move from the base to the target."""
@@ -125,7 +147,7 @@ class Probe:
 
     def _place_base(self, unit: float) -> float:
         """Find a base at which F is finite and has not exploded, and return its reach."""
-        fallback = 0.0, 0.0, 0.0, _UP  # x itself
+        fallback = 0.0, 0.0, 0.0, UP  # x itself
         for reach, direction in _attempts(1.0):
             relative, zero = _NEAR * _relative(reach), _NEAR * reach * unit
             self._displace(self._point, self._x, relative, 0.0, zero, direction)
@@ -148,7 +170,7 @@ class Probe:
             self._displace(self._spare, self._point, relative, least, least, direction)
             if self._finite(self._spare, self._f_target):
                 return True
-        self._displace(self._spare, self._point, _FAR, _FAR, _FAR, _RANDOM)
+        self._displace(self._spare, self._point, _FAR, _FAR, _FAR, RANDOM)
         self._f_target[:] = np.nan
         return False
 
@@ -156,7 +178,7 @@ class Probe:
         """Pull the target towards the base."""
         self._retreats -= 1
         self._move(np.zeros(self.n, dtype=np.bool_))
-        self._spare[:] = self._between(1 / 16)
+        self._spare[:] = self._between(self._point, self._spare, 1 / 16)
         self._insist(self._spare, self._f_target)
 
     def _allow_for_noise(self) -> None:
@@ -172,37 +194,31 @@ class Probe:
             change = np.abs(self._f[rows] - self._f_target[rows])
             faint = change < _FAINT * np.abs(self._f_base[rows] - self._f_target[rows])
         if np.count_nonzero(faint) >= many:
-            noise = _NOISE_MARGIN * self._roughness()
+            noise = _NOISE_MARGIN * self._roughness(self._spare, self._point, 1e-4)
             if np.count_nonzero(change <= noise[rows]) >= many:
-                self._noise = noise
+                self._noise, self._noisy = noise, True
 
-    def _roughness(self) -> Vector:
-        """Each row's largest fourth difference over ten close points near the target."""
+    def _roughness(self, start: Vector, end: Vector, step: float) -> Vector:
+        """The noise of each row near ``start``, seen on the line towards ``end``."""
         self._move(np.zeros(self.n, dtype=np.bool_))
-        largest = np.zeros(self.n)
-        table: list[Vector] = []  # the latest differences of order 0 to 3
-        with np.errstate(all="ignore"):
-            for k in range(1, 11):
-                point, difference = self._between(1 - k * 1.37e-4), np.empty(self.n)
-                self._insist(point, difference)
-                for order, earlier in enumerate(table):
-                    table[order], difference = difference, difference - earlier
-                if len(table) < 4:
-                    table.append(difference)
-                else:
-                    np.fmax(largest, np.abs(difference), out=largest)
-        return np.where(np.isfinite(largest), largest, 0.0)
 
-    def _between(self, t: float) -> Vector:
-        """The point a fraction t of the way from the base to the target."""
-        point = self._point + t * (self._spare - self._point)
+        def along(t: float) -> Vector:
+            f = np.empty(self.n)
+            self._insist(self._between(start, end, t * step), f)
+            return f
+
+        return roughness(along)
+
+    def _between(self, start: Vector, end: Vector, t: float) -> Vector:
+        point = end - start
+        point *= t
+        point += start
         return np.clip(point, *self._box, out=point) if self._box[0].size else point
 
     def _displace(
         self, out: Vector, x: Vector, relative: float, least: float, zero: float, direction: int
     ) -> None:
-        self._space.random(self._seed, out)
-        split(_displace, self.n, out, x, *self._box, relative, least, zero, direction)
+        displace(out, x, self._box, (relative, least, zero), direction, self._seed)
 
     def _finite(self, x: Vector, out: Vector) -> bool:
         self._evaluate(x, out)
@@ -214,52 +230,12 @@ class Probe:
 
 
 def _attempts(longest: float) -> Iterator[tuple[float, int]]:
-    return ((reach, way) for reach in _REACHES if reach <= longest for way in _DIRECTIONS)
+    return ((reach, way) for reach in _REACHES if reach <= longest for way in DIRECTIONS)
 
 
 def _relative(reach: float) -> float:
     """Steps in proportion to the unknown are shortened last: a guessed size is likelier wrong."""
     return min(1.0, 1024 * reach)
-
-
-@kernel
-def _displace(
-    lo: int,
-    hi: int,
-    out: Vector,
-    x: Vector,
-    lower: Vector,
-    upper: Vector,
-    relative: float,
-    least: float,
-    zero: float,
-    direction: int,
-) -> None:
-    """Turn the random numbers in ``out`` into a point at a distance from x, inside the box.
-
-    The distance is about ``max(|relative * x|, |least|)``, or ``|zero|`` where x is zero.
-    A negative ``zero`` reverses the random direction.
-    """
-    out, x, lower, upper = out[lo:hi], x[lo:hi], lower[lo:hi], upper[lo:hi]
-    for j in range(out.size):
-        here, draw = x[j], out[j]
-        size = abs(zero) if here == 0 else max(abs(relative * here), abs(least))
-        if direction == _RANDOM:
-            up = (draw > -0.7) == (zero > 0)  # uneven odds, or a mean of x would not move
-        elif direction == _INWARD:
-            up = (here < 0) == (size < abs(here))
-        else:
-            up = direction == _UP
-        step = size * abs(draw) if up else -size * abs(draw)
-        if lower.size:
-            below, above = lower[j] - here, upper[j] - here
-            if not below < step < above:
-                step = -step
-            if not below < step < above:
-                step = 0.5 * abs(draw) * (above if above > -below else below)
-            out[j] = min(max(here + step, lower[j]), upper[j])
-        else:
-            out[j] = here + step
 
 
 @kernel

@@ -12,13 +12,18 @@ candidates of some sample rows collide least. On a grid, then, hardly any false 
 survives, and k is small while the blocks are large. The last sift uses a colouring of the
 candidates, under which none collide, and leaves exactly the pattern.
 
-That is the pattern at one point. A residual with branches, such as an upwind scheme, has another
-elsewhere. So the result is checked at a fresh point, by random sets of columns that must change
-no row in which they have no entry, and completed if it fails.
+A true candidate could be lost if the effects of several columns cancelled. Among millions of tests
+that does happen in single precision or under noise, and then each question goes to two probes.
+
+The result is the pattern at one point. A residual with branches, such as an upwind scheme, has
+another elsewhere. So it is checked at a fresh point, by random sets of columns that must change no
+row in which they have no entry, and completed if it fails.
 
 A dense row would make all this slow, and is looked for first: a random set that holds one column
 in `limit` nearly always changes a row with several times that many entries.
 """
+
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,53 +38,63 @@ _PARTS = 4  # into which a level cuts each block
 _CLASSES = 2.5  # at least, for each block that the longest row meets
 _SAMPLE = 200  # rows on which a modulus is tried
 _REPAIRS = 3
+_SMALL = 100  # unknowns, among which accidents of rounding are rare and do little harm
 
 
 def find_sparsity(probe: Probe, limit: int = 150) -> csr_array | None:
     """The pattern of the Jacobian, or None if a row has more than ``limit`` entries.
 
-    A row with four or more times ``limit`` entries ends the search within 36 calls.
+    A row with four or more times ``limit`` entries ends the search within 46 calls.
     """
+    large = probe.n > _SMALL
+    if large:
+        probe.ignore_rounding()
     if _has_dense_row(probe, limit):
         return None
-    pattern = _search(probe, limit)
+    probes = [probe, probe.another()] if large and probe.is_coarse() else [probe]
+    pattern = _search(probes, limit)
     if pattern is None:
         return None
-    for repair in range(_REPAIRS):
-        probe.redraw()
-        if _explains(probe, pattern):
+    for _ in range(_REPAIRS):
+        probes = [probes[-1].another()]
+        unexplained = _count_unexplained(probes[0], pattern)
+        if not unexplained:
             break
-        more = _search(probe, limit)
+        more = _search(probes, limit)
         if more is None:
             return None
         union = pattern + more
-        if repair == 0 and union.nnz == pattern.nnz:
-            return None  # no branch is to blame, but many entries too weak to show one by one
+        if union.nnz == pattern.nnz:
+            # No branch is to blame. In a few rows, it is stray rounding. In most, it is a dense
+            # term too weak to show one column at a time.
+            return None if 2 * unexplained > probe.n else pattern
         pattern = _fill_diagonals(union)
     return pattern if _longest_row(pattern) <= limit else None
 
 
 def _has_dense_row(probe: Probe, limit: int) -> bool:
-    """Whether some row misses at most 2 of 36 random sets.
+    """Whether some row misses at most 2 of 36 random sets, or most rows none of the first 18.
 
-    The chance is 2e-5 for a row of ``limit`` entries, and 0.97 for one with four times as many.
+    The first has a chance of 2e-5 for a row of ``limit`` entries, and 0.97 for four times as many.
     """
     n = probe.n
     if n <= max(limit, 36):
         return False
     misses = np.zeros(n, dtype=np.uint8)
-    for _ in range(36):
+    for calls in range(1, 37):
         columns = np.zeros(n, dtype=np.bool_)
         columns[probe.random.integers(n, size=probe.random.poisson(n / max(limit, 1)))] = True
         misses += ~probe.changed(columns)
         if misses.min() > 2:
             return False
+        if calls == 18 and 2 * np.count_nonzero(misses) < n:
+            break
     return True
 
 
-def _search(probe: Probe, limit: int) -> csr_array | None:
-    """The pattern at the probe's base."""
-    n = probe.n
+def _search(probes: list[Probe], limit: int) -> csr_array | None:
+    """The union of the patterns at the probes' bases."""
+    n = probes[0].n
     candidates = _pattern(np.zeros(n, dtype=np.int32), np.arange(n + 1), 1)
     width, met = 1, 1  # columns in a block; the most classes that changed one row
     while width < n:
@@ -89,17 +104,17 @@ def _search(probe: Probe, limit: int) -> csr_array | None:
         width //= parts
         blocks = -(-n // width)
         if n <= 24 + met * (4 + width.bit_length()):  # one call a column is now as cheap
-            candidates, met = _sift(probe, candidates, width * parts, 1, np.arange(n))
+            candidates, met = _sift(probes, candidates, width * parts, 1, np.arange(n))
             return candidates if met <= limit else None
-        classes = np.arange(blocks) % _modulus(probe, candidates, parts, blocks, met)
+        classes = np.arange(blocks) % _modulus(probes[0], candidates, parts, blocks, met)
         before = candidates.nnz
-        candidates, met = _sift(probe, candidates, parts, width, classes)
+        candidates, met = _sift(probes, candidates, parts, width, classes)
         if met > limit:
             return None
         # Sift again without cutting while some row is crowded with false candidates.
         crowded = _longest_row(candidates) > (3 if width > 1 else 2) * met
         parts = 1 if crowded and (parts > 1 or candidates.nnz < before) else _PARTS
-    return _sift(probe, candidates, 1, 1, colour_columns(candidates))[0]
+    return _sift(probes, candidates, 1, 1, colour_columns(candidates))[0]
 
 
 def _modulus(probe: Probe, candidates: csr_array, parts: int, blocks: int, met: int) -> int:
@@ -118,19 +133,20 @@ def _modulus(probe: Probe, candidates: csr_array, parts: int, blocks: int, met: 
 
 
 def _sift(
-    probe: Probe, candidates: csr_array, parts: int, width: int, classes: Indices
+    probes: list[Probe], candidates: csr_array, parts: int, width: int, classes: Indices
 ) -> tuple[csr_array, int]:
     """Cut each candidate into ``parts`` blocks of ``width`` columns, and strike the false ones.
 
     Also returns the most classes that changed one row, a lower bound on its number of entries.
     """
-    n, count = probe.n, int(classes.max()) + 1
+    n, count = probes[0].n, int(classes.max()) + 1
     classes = classes.astype(np.int32)
     of_column = np.repeat(classes.astype(np.min_scalar_type(count)), width)[:n]
     changed = np.zeros((-(-count // 8), n), dtype=np.uint8)  # one bit for each class and row
     met = np.zeros(n, dtype=np.min_scalar_type(count))
     for c in range(count):
-        rows = probe.changed(of_column == c).view(np.uint8)
+        columns = of_column == c
+        rows = reduce(np.logical_or, (probe.changed(columns) for probe in probes)).view(np.uint8)
         changed[c // 8] |= rows * np.uint8(1 << c % 8)
         met += rows
     room = min(candidates.nnz * parts, n * classes.size) + 1
@@ -141,25 +157,28 @@ def _sift(
     return _pattern(indices, indptr, classes.size), int(met.max())
 
 
-def _explains(probe: Probe, pattern: csr_array) -> bool:
-    """Whether random sets of columns change only the rows that the pattern says they do.
+def _count_unexplained(probe: Probe, pattern: csr_array) -> int:
+    """How many rows change under some random set of columns in which they have no entry.
 
     A lone missing entry shows three times in four. Branches, the reason for any, leave many.
     """
     n, count = probe.n, min(2 * _longest_row(pattern) + 1, probe.n)
+    unexplained = np.zeros(n, dtype=np.bool_)
     for _ in range(1 if count == n else 2):
         classes = np.arange(n) if count == n else probe.random.integers(count, size=n)
         classes = classes.astype(np.min_scalar_type(count))
         for first in range(0, count, 32):
-            bits = np.zeros(n, dtype=np.uint32)
+            moved = np.zeros(n, dtype=np.uint32)  # one bit for each of 32 calls
             changed = np.zeros(n, dtype=np.uint32)
             for c in range(first, min(first + 32, count)):
                 columns, bit = classes == c, np.uint32(1 << c % 32)
-                bits |= columns * bit
+                moved |= columns * bit
                 changed |= probe.changed(columns) * bit
-            if not _covers(pattern.indptr, pattern.indices, bits, changed):
-                return False
-    return True
+            _explain(pattern.indptr, pattern.indices, moved, changed)
+            unexplained |= changed != 0
+        if unexplained.any():
+            break
+    return int(np.count_nonzero(unexplained))
 
 
 def _fill_diagonals(pattern: csr_array) -> csr_array:
@@ -229,14 +248,10 @@ def _strike(
 
 
 @kernel
-def _covers(
-    indptr: Indices, indices: Indices, bits: NDArray[np.uint32], changed: NDArray[np.uint32]
-) -> bool:
-    """Whether each bit of each row is also set in one of that row's columns."""
+def _explain(
+    indptr: Indices, indices: Indices, moved: NDArray[np.uint32], changed: NDArray[np.uint32]
+) -> None:
+    """Clear each bit of each row that is also set in one of that row's columns."""
     for i in range(changed.size):
-        unexplained = changed[i]
         for k in range(indptr[i], indptr[i + 1]):
-            unexplained &= ~bits[indices[k]]
-        if unexplained:
-            return False
-    return True
+            changed[i] &= ~moved[indices[k]]

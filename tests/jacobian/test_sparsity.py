@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.fft
 import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
@@ -73,11 +74,11 @@ def test_every_tiny_pattern(n):
 @pytest.mark.parametrize(
     ("shape", "periodic", "most"),
     [
-        ((300, 300), False, 160),
-        ((50_000,), True, 120),
-        ((61, 47), True, 150),
-        ((20, 20, 20), False, 190),
-        ((16, 16, 16), True, 190),
+        ((300, 300), False, 175),
+        ((50_000,), True, 125),
+        ((61, 47), True, 160),
+        ((20, 20, 20), False, 200),
+        ((16, 16, 16), True, 200),
     ],
 )
 def test_stencils(shape, periodic, most):
@@ -134,7 +135,7 @@ def test_dense_rows_are_given_up_early(fun):
 
 def test_a_dense_term_too_weak_to_show_in_one_column():
     def fun(x):
-        return (1 + x + 3e-6 * x.mean()).astype(np.float32)
+        return (1 + x + 1e-4 * x.mean()).astype(np.float32)
 
     assert detect(fun, np.zeros(2000))[0] is None
 
@@ -157,8 +158,8 @@ def test_single_precision_and_noise():
     matrix, rng = star(100, 100), np.random.default_rng(0)
     single = matrix.astype(np.float32)
     recover(matrix, lambda x: single @ np.exp(x.astype(np.float32)))
-    assert recover(matrix, lambda x: np.fft.irfft(np.fft.rfft(matrix @ x)) + np.exp(x)) <= 180
-    assert recover(matrix, lambda x: matrix @ x + 1e-7 * rng.standard_normal(x.size)) <= 180
+    assert recover(matrix, lambda x: np.fft.irfft(np.fft.rfft(matrix @ x)) + np.exp(x)) <= 330
+    assert recover(matrix, lambda x: matrix @ x + 1e-7 * rng.standard_normal(x.size)) <= 330
 
 
 def test_a_failure_at_any_one_call():
@@ -172,3 +173,26 @@ def test_a_failure_at_any_one_call():
 def test_a_stiff_reaction_does_not_hide_the_stencil(rate):
     matrix = star(12, 12, 12)
     recover(matrix, lambda x: matrix @ x + np.sinh(rate * x))
+
+
+def test_effects_that_cancel_by_chance_lose_no_entry():
+    matrix = star(100, 100)
+    recover(matrix, lambda x: np.round(matrix @ x, 4))
+
+
+@pytest.mark.parametrize("weight", [1e-2, 1e-3, 1e-4])
+def test_rounding_that_reaches_a_few_rows_at_random(weight):
+    matrix = star(64, 64)
+    recover(matrix, lambda x: weight * np.fft.irfft(np.fft.rfft(matrix @ x)) + np.exp(x))
+
+
+def test_a_stencil_applied_by_a_single_precision_transform():
+    m = 96
+    waves = 2 * np.cos(2 * np.pi * np.arange(m) / m)
+    symbol = np.add.outer(waves, waves).astype(np.float32)
+
+    def fun(x):
+        u = x.reshape(m, m).astype(np.float32)
+        return scipy.fft.ifft2(symbol * scipy.fft.fft2(u)).real.ravel() + np.exp(x)
+
+    recover(star(m, m, periodic=True), fun)
