@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,3 +35,14 @@ def _compile(function: Function, fastmath: set[str] | bool) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no cache folder is writable
         return cast(Function, numba.njit(**options)(function))
+
+
+@kernel
+def magnitude(value: float) -> int:
+    """The bits of |value|. They order as |value| does, NaN on top, and their max vectorises."""
+    return int(np.float64(value).view(np.int64)) & 0x7FFF_FFFF_FFFF_FFFF
+
+
+@kernel
+def from_magnitude(bits: int) -> float:
+    return float(np.int64(bits).view(np.float64))

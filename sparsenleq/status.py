@@ -27,6 +27,66 @@ class Status(IntEnum):
     ILL_CONDITIONED = -15
 
 
+MESSAGES = {
+    Status.RESIDUAL_TOLERANCE: "The residual is within ftol.",
+    Status.STEP_TOLERANCE: "The estimated relative error in x is within xtol.",
+    Status.ROUNDING_LEVEL: "The residual is at the level of its own rounding error.",
+    Status.MAX_ITER: (
+        "The iteration limit was reached. If the residual was still falling, raise max_iter or "
+        "start again from result.x."
+    ),
+    Status.MAX_TIME: "The time limit was reached. Raise max_time, or start again from result.x.",
+    Status.CALLBACK: "The callback stopped the solve. To go on, start again from result.x.",
+    Status.LOCAL_MINIMUM: (
+        "A local minimum of the residual was reached that is not a root. There may be no root: "
+        "check the model, or try another start."
+    ),
+    Status.STALLED: (
+        'The iteration stopped making progress. Try a better start, method="auto", or solving an '
+        "easier case first; and check that F is continuous."
+    ),
+    Status.DIVERGED: (
+        "The iterates are running off to infinity, where F flattens out. Start nearer to a root, "
+        "or give bounds."
+    ),
+    Status.DOMAIN_ERROR: (
+        "The iteration is held up where F is undefined (NaN, infinity or an error). Give bounds "
+        "that keep x in the domain, or try another start."
+    ),
+    Status.ACTIVE_BOUND: (
+        "The iteration is held up at a bound, so the root may lie outside. Widen the bounds, or "
+        "try another start."
+    ),
+    Status.LINEAR_SOLVER: (
+        "The linear solver found no Newton step: the Jacobian is singular, or too ill-conditioned "
+        "for it. Give a preconditioner, bandwidth or sparsity, or leave method and linear_solver "
+        'at "auto".'
+    ),
+    Status.WRONG_JACOBIAN: (
+        "The Jacobian given does not match F. sparsenleq.check_jacobian names the wrong rows; "
+        "without jac and jvp, differences are used."
+    ),
+    Status.WRONG_STRUCTURE: (
+        "F depends on unknowns outside the structure given. Leave the hint out to have it found, "
+        "or see sparsenleq.detect_sparsity."
+    ),
+    Status.NOT_SYMMETRIC: (
+        'This method needs a symmetric Jacobian, and this one is not symmetric. Use method="auto".'
+    ),
+    Status.NOT_DEFINITE: (
+        'This method needs a definite Jacobian, and this one is not definite. Use method="auto".'
+    ),
+    Status.FTOL_TOO_SMALL: (
+        "The residual is at the level of its own rounding error, which is above ftol. Raise ftol, "
+        "or leave it out to have the error in x judged."
+    ),
+    Status.ILL_CONDITIONED: (
+        "The residual is at the level of its own rounding error, but that does not determine x. "
+        "Use a coarser grid or a better-conditioned form, pin any free constant, or give ftol."
+    ),
+}
+
+
 class Stop(Exception):
     """Raised where an iteration can go no further, and caught by the loop."""
 

@@ -1,0 +1,30 @@
+"""Backtracking along a direction."""
+
+from collections.abc import Callable
+
+from sparsenleq.iterate import Iterate
+from sparsenleq.status import Stop
+from sparsenleq.vectors import Vector
+
+SHORTEST = 1e-20
+"""Below this step length the direction is given up."""
+
+
+def backtrack(
+    point: Iterate,
+    d: Vector,
+    acceptable: Callable[[float, float], bool],
+    shrink: float,
+    sign: float = 1.0,
+) -> float:
+    """The first alpha in 1, shrink, shrink^2, ... with ``acceptable(alpha, ||F(x + alpha d)||)``.
+
+    With ``sign=-1`` the direction is -d. The point found is left as the trial, to be accepted.
+    """
+    alpha = 1.0
+    while alpha > SHORTEST:
+        trial = point.try_step(d, sign * alpha)
+        if trial < 1e150 * point.norm and acceptable(alpha, trial):  # its square must not overflow
+            return alpha
+        alpha *= shrink
+    raise Stop()

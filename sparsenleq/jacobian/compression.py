@@ -1,0 +1,167 @@
+"""From one residual call for each colour to a stored Jacobian.
+
+Curtis, Powell and Reid, "On the estimation of sparse Jacobian matrices" (1974): columns that share
+no row have one colour, and are moved together. F at each move is written straight into a row of
+``responses``, and `assemble` then forms all the difference quotients in one pass.
+"""
+
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from sparsenleq import memory
+from sparsenleq.jacobian.colouring import colour_columns
+from sparsenleq.jit import from_magnitude, kernel, magnitude
+from sparsenleq.linear.matrices import Band, Dense, Matrix, Sparse
+from sparsenleq.linear.partitioned import DistributedBand
+from sparsenleq.ranks import halo, jointly
+from sparsenleq.threads import split
+from sparsenleq.vectors import Space, Vector
+
+_BLOCK = 512
+
+
+class Compression(Protocol):
+    colours: Any  # of each column
+    responses: Vector  # a row for each colour
+    matrix: Matrix
+
+    def assemble(self, base: Vector, h: Vector) -> float:
+        """Fill the matrix with (responses - base) / h. Returns its largest entry, or NaN."""
+
+
+class FullCompression:
+    """Each column has its own colour. ``responses`` outlives `assemble`."""
+
+    def __init__(self, n: int) -> None:
+        memory.require(
+            32.0 * n * n,
+            f"A dense Jacobian with n = {n:,}",
+            'Leave linear_solver and preconditioner at "auto", which then needs no matrix.',
+        )
+        self.colours = np.arange(n, dtype=np.int32)
+        self.responses = np.empty((n, n))
+        self.matrix: Matrix = Dense(np.empty((n, n)))
+
+    def assemble(self, base: Vector, h: Vector) -> float:
+        return float(
+            np.abs(np.divide((self.responses - base).T, h, out=self.matrix.native())).max()
+        )
+
+
+class BandCompression:
+    """Column j has colour j mod (lower + upper + 1). The band's own storage takes the responses."""
+
+    def __init__(self, space: Space, lower: int, upper: int) -> None:
+        lower, upper = min(lower, space.size - 1), min(upper, space.size - 1)
+        if space.comm is not None and min(space.lengths) < lower + upper:
+            raise ValueError(
+                f"with bandwidth ({lower}, {upper}), each rank needs at least {lower + upper} "
+                f"unknowns; one has {min(space.lengths)}"
+            )
+        self._space, self._lower, self._upper = space, lower, upper
+        self.responses = data = jointly(space.comm, lambda: Band.storage(space.n, lower, upper))
+        width = len(data)
+        cycle = ((space.offset + np.arange(width)) % width).astype(np.uint8 if width < 256 else int)
+        self.colours = np.tile(cycle, -(-space.n // width))[: space.n]
+        self.matrix: Matrix = (
+            Band(data, lower, upper)
+            if space.comm is None
+            else DistributedBand(data, lower, upper, space)
+        )
+
+    def assemble(self, base: Vector, h: Vector) -> float:
+        data, space = self.responses, self._space
+        before, after = halo(space, h, self._lower, self._upper)
+        parts = split(
+            _unscramble, space.n, data, base, before, h, after, space.offset, cost=len(data)
+        )
+        return float(np.max(parts))
+
+
+class SparseCompression:
+    """Colours from the pattern.
+
+    Across ranks the pattern is that of the local block. Neighbours then take turns, so that one's
+    move does not show in the other's rows.
+    """
+
+    def __init__(self, space: Space, pattern: sparse.csr_array) -> None:
+        self.colours = colour_columns(pattern)
+        count = int(space.max(float(self.colours.max()))) + 1
+        if (ranks := len(space.lengths)) > 1:
+            turns = 2 + ranks % 2  # an odd ring needs a third
+            turn = 2 if space.rank == ranks - 1 and turns == 3 else space.rank % 2
+            self.colours, count = self.colours + np.int32(turn * count), turns * count
+        what = f"Differencing this sparsity, which takes {count:,} residual calls a Jacobian,"
+        advice = "Give jac or jvp instead, or no hint."
+        jointly(space.comm, lambda: memory.require(8.0 * count * space.n, what, advice))
+        self.responses = np.empty((count, space.n))
+        index = np.int32 if pattern.nnz < 2**31 else np.int64
+        indices, indptr = (a.astype(index, copy=False) for a in (pattern.indices, pattern.indptr))
+        self.matrix: Matrix = Sparse(
+            sparse.csr_array((np.empty(pattern.nnz), indices, indptr), pattern.shape)
+        )
+
+    def assemble(self, base: Vector, h: Vector) -> float:
+        A = self.matrix.tocsr()
+        arrays = A.indptr, A.indices, A.data, self.responses, self.colours, base, h
+        return float(np.max(split(_gather, base.size, *arrays, cost=A.nnz // base.size + 1)))
+
+
+@kernel
+def _unscramble(
+    lo: int, hi: int, data: Vector, base: Vector, before: Vector, h: Vector, after: Vector, at: int
+) -> float:
+    """Turn rows by colour into rows by diagonal, in place, a block at a time."""
+    width, n, lower = len(data), h.size, before.size
+    change, inverse = np.empty(width * _BLOCK), np.empty(_BLOCK + width)
+    place = np.empty(_BLOCK + 2 * width, np.uint64)  # where the colour of a column starts in change
+    for j in range(place.size):
+        place[j] = j % width * _BLOCK
+    largest = 0
+    for start in range(lo, hi, _BLOCK):
+        count, first = min(_BLOCK, hi - start), start - lower
+        f = base[start:]
+        for c in range(width):
+            target, response = change[c * _BLOCK :], data[c, start:]
+            for i in range(count):
+                target[i] = response[i] - f[i]
+        if first >= 0 and first + count + width <= n:
+            inner = h[first:]
+            for i in range(count + width - 1):
+                inverse[i] = 1.0 / inner[i]
+        else:
+            for j in range(first, first + count + width - 1):
+                step = before[j + lower] if j < 0 else h[j] if j < n else after[j - n]
+                inverse[j - first] = 1.0 / step if step else 0.0
+        for k in range(width):
+            target, factor = data[k, start:], inverse[k:]
+            source = place[(at + first + k) % width :]
+            for i in range(count):
+                target[i] = change[source[i] + np.uint64(i)] * factor[i]
+            for i in range(count):
+                largest = max(largest, magnitude(target[i]))
+    return from_magnitude(largest)
+
+
+@kernel
+def _gather(
+    lo: int,
+    hi: int,
+    indptr: Any,
+    indices: Any,
+    values: Vector,
+    responses: Vector,
+    colours: Any,
+    base: Vector,
+    h: Vector,
+) -> float:
+    largest = 0
+    for i in range(lo, hi):
+        for p in range(np.uint64(indptr[i]), np.uint64(indptr[i + 1])):
+            j = np.uint64(indices[p])
+            values[p] = (responses[np.uint64(colours[j]), i] - base[i]) / h[j]
+            largest = max(largest, magnitude(values[p]))
+    return from_magnitude(largest)

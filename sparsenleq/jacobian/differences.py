@@ -1,0 +1,151 @@
+"""The Jacobian's entries by differences, with steps that stay in the domain and are not lost."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.compression import Compression, FullCompression
+from sparsenleq.jacobian.products import LOST, lengthened
+from sparsenleq.jacobian.steps import Steps, own_sizes, power_of_two
+from sparsenleq.jit import kernel
+from sparsenleq.linear.matrices import Matrix
+from sparsenleq.status import Status, Stop
+from sparsenleq.threads import split
+from sparsenleq.vectors import Vector
+
+_RUNGS = 13
+
+
+class Differences:
+    """Fills one matrix, again and again, with J at the current point.
+
+    ``dwarfed`` tells whether the last steps were large for some unknown, and so may be too coarse.
+    """
+
+    def __init__(self, point: Iterate, steps: Steps, compression: Compression) -> None:
+        self._point, self._steps, self.compression = point, steps, compression
+        self._full = isinstance(compression, FullCompression)
+        self.dwarfed = False
+
+    def __call__(self, h: Vector) -> Matrix:
+        """J; h is scratch."""
+        point, matrix = self._point, self.compression.matrix
+        point.system.njev += 1
+        longest, self.dwarfed = self._steps.fill(h, separately=self._full)
+        largest = self._central(h) if self._steps.central else math.inf
+        if largest == math.inf:
+            largest = self._within_domain(h)
+        for attempt in range(0 if self._steps.rule else 4):
+            lost = self._lost(h, largest * longest)
+            if not lost.any():
+                break
+            previous = h.copy()
+            np.copyto(h, power_of_two(lengthened(h, point, attempt)), where=lost)
+            longest, largest = point.space.max_norm(h), self._forward(h, lost)
+            if largest == math.inf:
+                self._within_domain(previous)
+                break
+        return matrix
+
+    def _lost(self, h: Vector, response: float) -> Any:
+        """The columns whose move F did not notice. Only a full matrix is judged one by one."""
+        point = self._point
+        if not self._full:
+            return np.bool_(response <= LOST * point.max_residual)
+        entries = np.abs(self.compression.matrix.native())
+        terms = np.abs(point.f) + entries @ np.abs(point.x)
+        return (entries * np.abs(h) <= LOST * terms[:, np.newaxis]).all(axis=0)
+
+    def _within_domain(self, h: Vector) -> float:
+        """Forward differences. A column where F is undefined is turned round, then shortened."""
+        for attempt in range(8):
+            if (largest := self._forward(h)) < math.inf:
+                return largest
+            undefined: Any = slice(None)
+            if self._point.space.comm is None:
+                A = self.compression.matrix.tocsr()
+                undefined = np.unique(A.indices[~np.isfinite(A.data)])
+            h[undefined] *= -1.0 if attempt % 2 == 0 else -(2.0**-8)
+        raise Stop(Status.DOMAIN_ERROR)
+
+    def _forward(self, h: Vector, changed: Any = None) -> float:
+        point, responses = self._point, self.compression.responses
+        if point.box is not None:
+            above, below = point.box.upper - point.x, point.x - point.box.lower
+            turn = np.where(h > 0, (h > above) & (below > above), (-h > below) & (above > below))
+            h[turn] *= -1.0
+            np.clip(h, -below, above, out=h)
+        colours: Iterable[int] = range(len(responses))
+        if self._full and changed is not None and not self._steps.central:
+            colours = np.flatnonzero(changed).tolist()
+        for colour in colours:
+            self._respond(colour, h, responses[colour])
+        return self._assemble(point.f, h)
+
+    def _central(self, h: Vector) -> float:
+        point, ahead, behind = self._point, h, -h
+        if point.box is not None:
+            ahead = np.minimum(ahead, point.box.upper - point.x)
+            behind = np.maximum(behind, point.box.lower - point.x)
+        for colour, response in enumerate(self.compression.responses):
+            self._respond(colour, ahead, response)
+            response -= self._respond(colour, behind, point.work("behind"))
+        return self._assemble(point.space.zeros(), ahead - behind)
+
+    def _respond(self, colour: int, h: Vector, out: Vector) -> Vector:
+        point, probe = self._point, self._point.work("probe")
+        split(_move, probe.size, probe, point.x, h, self.compression.colours, colour)
+        point.system.evaluate(probe, out)
+        return out
+
+    def _assemble(self, base: Vector, h: Vector) -> float:
+        largest = self.compression.assemble(base, h)
+        return self._point.space.max(largest if math.isfinite(largest) else math.inf)
+
+    def tune(self) -> None:
+        """Give each unknown the step at which its column depends least on the step.
+
+        Too short a step drowns in noise and too long a one sees curvature; between them lies a
+        plateau. A ladder of central differences finds it, whatever the scale of the unknown, the
+        precision of F, or the distance to a singular root. The matrix is overwritten.
+        """
+        point = self._point
+        size, sizes = np.abs(point.x), own_sizes(point)
+        weights = 1 / np.maximum(_largest(self.compression.matrix.tocsr() * sizes, 1), 1e-290)
+        top = np.maximum(max(point.size, 1.0), sizes) / 64
+        bottom = np.maximum(2.0**-46 * np.where(size > 0, size, 2.0**-20 * sizes), 1e-290)
+        best, least = self._steps.relative * sizes, np.full(size.size, np.inf)
+        coarser = None
+        for rung in np.linspace(0, 1, _RUNGS):
+            h = power_of_two(top ** (1 - rung) * bottom**rung)
+            self._central(h)
+            A = sparse.diags_array(weights) @ self.compression.matrix.tocsr()
+            A.data[~np.isfinite(A.data)] = 1e300
+            if coarser is not None:
+                scale = _largest(A, 0)
+                change = np.maximum(_largest(A - coarser, 0) / scale, 1e-8)
+                better = (change < least / 2) & (scale < 1e300)
+                best[better], least[better] = h[better], change[better]
+            coarser = A
+        follows = best < size / 256  # such a step shrinks with its unknown
+        self._steps.tuned = (
+            np.where(follows, best / size, self._steps.relative),
+            np.where(follows, 2.0**-20 * best, best),
+        )
+        self._steps.central = True
+
+
+def _largest(A: Any, axis: int) -> Vector:
+    return abs(A).max(axis=axis).toarray().ravel()
+
+
+@kernel
+def _move(lo: int, hi: int, out: Vector, x: Vector, h: Vector, colours: Any, colour: int) -> None:
+    out, x, h, colours = out[lo:hi], x[lo:hi], h[lo:hi], colours[lo:hi]
+    for i in range(out.size):
+        step = h[i]
+        out[i] = x[i] + (step if colours[i] == colour else 0.0)

@@ -1,0 +1,80 @@
+"""Products with the Jacobian from differences of F along one direction."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.steps import Steps, common_size
+from sparsenleq.status import Status, Stop
+from sparsenleq.vectors import Vector, axpy, combine, scale
+
+LOST = 2.0**-40
+"""A change in F below this part of F itself is mostly rounding error."""
+
+
+def slope(point: Iterate, v: Vector, t: float, out: Vector) -> float:
+    """out = (F(x + t v) - F(x)) / t. Returns its maximum norm; inf if F is undefined nearby.
+
+    The entries of v that would leave the bounds or the domain are differenced backwards.
+    """
+    for backwards in _detours(point, v, t):
+        if backwards is None:
+            _difference(point, v, t, out)
+        else:
+            _difference(point, np.where(backwards, 0.0, v), t, out)
+            axpy(1.0, _difference(point, np.where(backwards, v, 0.0), -t, point.space.empty()), out)
+        if (size := point.space.max_norm(out)) < math.inf:
+            break
+    return size
+
+
+def _detours(point: Iterate, v: Vector, t: float) -> Iterator[Any]:
+    if point.box is None:
+        yield from (None, True)
+        yield v < 0
+        yield v > 0
+        return
+    ahead, behind = point.box.outside(point.x + t * v), point.box.outside(point.x - t * v)
+    yield ahead if point.space.any(ahead.any()) else None
+    for wanted in (True, v < 0, v > 0):
+        yield ahead | (wanted & ~behind)
+
+
+def _difference(point: Iterate, v: Vector, t: float, out: Vector) -> Vector:
+    point.system.evaluate(combine(point.work("probe"), 1.0, point.x, t, v), out)
+    if math.frexp(t)[0] in (0.5, -0.5):  # scaling by a power of two is exact, so one pass does
+        return combine(out, 1 / t, out, -1 / t, point.f)
+    return scale(out, 1 / t, axpy(-1.0, point.f, out))
+
+
+def central_slope(point: Iterate, v: Vector, t: float, out: Vector) -> float:
+    """The mean of `slope` for t and -t."""
+    behind = point.work("behind")
+    size = max(slope(point, v, t, out), slope(point, v, -t, behind))
+    combine(out, 0.5, out, 0.5, behind)
+    return size
+
+
+def difference_product(point: Iterate, steps: Steps, v: Vector, out: Vector) -> None:
+    """out = J v, by a step that is lengthened if F does not notice it."""
+    length = point.space.max_norm(v)
+    if not 1e-290 < length < math.inf:
+        out.fill(0.0 if length < math.inf else math.nan)
+        return
+    step = steps.relative * max(point.size, common_size(point))
+    for attempt in range(4):
+        t = 2.0 ** min(math.frexp(step)[1] - math.frexp(length)[1], 1000)
+        size = (central_slope if steps.central else slope)(point, v, t, out)
+        if size == math.inf and attempt == 0:
+            raise Stop(Status.DOMAIN_ERROR)
+        if size * t > LOST * point.max_residual:
+            return
+        step = float(lengthened(step, point, attempt))
+
+
+def lengthened(step: Any, point: Iterate, attempt: int) -> Any:
+    """The step to try after one that was lost. From the second time on, x may be tiny by chance."""
+    return np.maximum(2.0**13 * np.abs(step), 2.0**-26 * max(point.size, 1.0) * (attempt > 0))

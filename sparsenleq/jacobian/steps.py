@@ -1,0 +1,96 @@
+"""How far to move an unknown when differencing F.
+
+Steps are powers of two, so that x + h is exact and the linear part of F differences without error.
+That is what keeps the row sums of a discrete Laplacian right when they are 1e-12 of its entries.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sparsenleq.iterate import Iterate
+from sparsenleq.jit import from_magnitude, kernel, magnitude
+from sparsenleq.threads import split
+from sparsenleq.vectors import Vector
+
+_EXPONENT = 0x7FF0_0000_0000_0000
+
+
+def power_of_two(value: Vector) -> Vector:
+    """Each entry rounded down to a power of two."""
+    return np.ldexp(0.5, np.frexp(value)[1])
+
+
+def common_size(point: Iterate) -> float:
+    """The size that an unknown is taken to have at least, when all share one scale.
+
+    It follows x down towards a root at zero, but lags, since F may hide terms that do not shrink.
+    """
+    if point.size == 0:
+        return point.start_size or 1.0
+    return max(point.size / 64, min(point.start_size / 64, 1024 * point.size), 1e-290)
+
+
+def own_sizes(point: Iterate) -> Vector:
+    """The same for each unknown by itself, whatever the sizes of the others."""
+    size, typical = np.abs(point.x), np.abs(point.origin())
+    typical[typical == 0] = point.size or 1.0
+    lagging = np.maximum(size, np.minimum(typical / 64, 1024 * size))
+    return np.where(size > 1e-290, lagging, typical)
+
+
+class Steps:
+    """The present choice of difference steps. It starts cheap, and is refined when F demands.
+
+    Attributes
+    ----------
+    central
+        Whether differences are two-sided.
+    rule
+        A method's own formula for the steps. It is never refined.
+    tuned
+        Arrays (relative, least) measured for each unknown: its step is max(relative |x|, least).
+    """
+
+    def __init__(self, point: Iterate) -> None:
+        self._point = point
+        self.reset()
+
+    def reset(self) -> None:
+        self.central = False
+        self.rule: Callable[[Iterate], Vector] | None = None
+        self.tuned: tuple[Vector, Vector] | None = None
+        self.measured: float | None = None
+
+    @property
+    def relative(self) -> float:
+        """The step for an unknown of size 1."""
+        return self.measured or 2.0 ** round(math.log2(self._point.system.precision) / 2)
+
+    def fill(self, h: Vector, separately: bool) -> tuple[float, bool]:
+        """Put the steps in h. Returns the largest, and whether any dwarfs its nonzero unknown."""
+        point = self._point
+        if self.rule is not None:
+            h[:] = self.rule(point)
+        elif self.tuned is not None:
+            h[:] = power_of_two(np.maximum(self.tuned[0] * np.abs(point.x), self.tuned[1]))
+        elif separately:
+            h[:] = power_of_two(self.relative * own_sizes(point))
+        else:
+            least = common_size(point)
+            dwarfs = any(split(_fill, h.size, h, point.x, self.relative, least))
+            return self.relative * max(point.size, least), point.space.any(dwarfs)
+        return point.space.max_norm(h), False
+
+
+@kernel
+def _fill(lo: int, hi: int, h: Vector, x: Vector, relative: float, least: float) -> bool:
+    h, x = h[lo:hi], x[lo:hi]
+    dwarfed = 0
+    for i in range(h.size):
+        size = abs(x[i])
+        step = from_magnitude(magnitude(relative * max(size, least)) & _EXPONENT)
+        dwarfed += (size > 0) & (size < 16 * step)
+        h[i] = step
+    return dwarfed > 0

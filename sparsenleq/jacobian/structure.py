@@ -1,0 +1,89 @@
+"""Which entries of the Jacobian to difference: from the user's hint, or found from F."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsenleq import memory
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.bandwidth import find_bandwidth
+from sparsenleq.jacobian.compression import (
+    BandCompression,
+    Compression,
+    FullCompression,
+    SparseCompression,
+)
+from sparsenleq.jacobian.probe import Probe
+from sparsenleq.jacobian.sparsity import find_sparsity
+from sparsenleq.linear.matrices import Band, Dense, bandwidth, is_narrow
+from sparsenleq.vectors import Space
+
+_TINY = 16  # unknowns: differencing every column costs less than looking for a band
+_SMALL = 150  # ... or than looking for a pattern
+_MODERATE = 500  # ... or than doing without a matrix
+_NARROW, _WIDE = 33, 1000  # diagonals of a band
+
+
+def hinted(point: Iterate) -> Compression | None:
+    """The structure that the user gave, if any."""
+    system = point.system
+    options, layout = system.options, system.layout
+    if options.bandwidth is not None:
+        lower, upper = (2 * k + 1 if layout.is_complex else k for k in options.bandwidth)
+        return BandCompression(point.space, lower, upper)
+    if options.sparsity is None:
+        return None
+    pattern = system.jointly(lambda: layout.real_pattern(options.sparsity))
+    return _compressed(point.space, pattern, options.linear_solver == "banded")
+
+
+def detected(point: Iterate) -> Compression | None:
+    """The structure that F shows near x. None means that a matrix would not pay."""
+    space, options = point.space, point.system.options
+    banded = options.linear_solver == "banded"
+    if space.n <= _TINY:
+        return BandCompression(space, space.n, space.n) if banded else FullCompression(space.n)
+    probe = Probe(point.system.evaluate, point.x, point.box, space)
+    if widths := find_bandwidth(probe, min(_NARROW, space.n // 2)):
+        return BandCompression(space, *widths)
+    if space.n > _SMALL:
+        if (pattern := find_sparsity(probe)) is not None:
+            return _compressed(space, pattern, banded)
+        if (widths := find_bandwidth(probe, min(_WIDE, space.n // 4))) and (
+            banded or memory.fits(32.0 * space.n * sum(widths))
+        ):
+            return BandCompression(space, *widths)
+    if banded:
+        return BandCompression(space, space.n, space.n)
+    return FullCompression(space.n) if space.n <= _MODERATE or options.wants_entries else None
+
+
+def widened(point: Iterate, old: Compression) -> Compression | None:
+    """A structure that holds ``old`` and what F shows near the present x; None if ``old`` does."""
+    if isinstance(old.matrix, Dense) or (new := detected(point)) is None:
+        return None
+    if isinstance(new.matrix, Dense):
+        return new
+    if isinstance(a := old.matrix, Band) and isinstance(b := new.matrix, Band):
+        widths = max(a.lower, b.lower), max(a.upper, b.upper)
+        return None if widths == (a.lower, a.upper) else BandCompression(point.space, *widths)
+    before = _pattern(old)
+    union = before + _pattern(new)
+    banded = point.system.options.linear_solver == "banded"
+    return _compressed(point.space, union, banded) if union.nnz > before.nnz else None
+
+
+def _compressed(space: Space, pattern: sparse.csr_array, banded: bool) -> Compression:
+    widths = bandwidth(pattern)
+    if space.comm is None and (banded or is_narrow(pattern, *widths)):
+        return BandCompression(space, *widths)
+    return SparseCompression(space, pattern)
+
+
+def _pattern(compression: Compression) -> Any:
+    A = compression.matrix
+    if isinstance(A, Band):
+        return Band(np.ones_like(A.data), A.lower, A.upper).tocsr()
+    stored = A.tocsr()
+    return sparse.csr_array((np.ones(stored.nnz), stored.indices, stored.indptr), A.shape)

@@ -1,0 +1,177 @@
+"""Jacobians whose entries are known, stored by band, in CSR form or in full."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsenleq import memory
+from sparsenleq.jit import kernel
+from sparsenleq.linear import csr
+from sparsenleq.linear.operator import Operator
+from sparsenleq.threads import split
+from sparsenleq.vectors import Vector
+
+_BLOCK = 1024
+
+
+class Matrix(Operator):
+    structure: str
+
+    def shifted(self, sigma: float) -> "Matrix":
+        raise NotImplementedError
+
+    def tocsr(self) -> sparse.csr_array:
+        raise NotImplementedError
+
+    def native(self) -> Any:
+        """The matrix as SciPy's own functions take it."""
+        return self.tocsr()
+
+    def column_norms(self) -> Vector:
+        A = self.tocsr()
+        unit = np.abs(A.data).max(initial=0.0) or 1.0
+        return unit * np.sqrt(np.bincount(A.indices, (A.data / unit) ** 2, A.shape[1]))
+
+
+class Dense(Matrix):
+    structure = "dense"
+
+    def __init__(self, array: Vector) -> None:
+        super().__init__(len(array))
+        self.array = array
+
+    def apply(self, v: Vector, out: Vector) -> None:
+        np.dot(self.array, v, out=out)
+
+    def apply_transpose(self, v: Vector, out: Vector) -> None:
+        np.dot(v, self.array, out=out)
+
+    def shifted(self, sigma: float) -> "Dense":
+        return Dense(self.array + sigma * np.eye(self.shape[0]))
+
+    def tocsr(self) -> sparse.csr_array:
+        return sparse.csr_array(self.array)
+
+    def native(self) -> Any:
+        return self.array
+
+
+class Sparse(Matrix):
+    structure = "sparse"
+
+    def __init__(self, array: sparse.csr_array) -> None:
+        super().__init__(array.shape[0])
+        self.array = array
+
+    def apply(self, v: Vector, out: Vector) -> None:
+        csr.multiply(self.array, v, out)
+
+    def apply_transpose(self, v: Vector, out: Vector) -> None:
+        out[:] = self.array.T @ v
+
+    def shifted(self, sigma: float) -> "Sparse":
+        return Sparse(self.array + sigma * sparse.eye_array(self.shape[0], format="csr"))
+
+    def tocsr(self) -> sparse.csr_array:
+        return self.array
+
+
+class Band(Matrix):
+    """``data[k, i]`` is the entry in row i and column i + k - lower.
+
+    Entries whose column falls outside the matrix are never used.
+    """
+
+    def __init__(self, data: Vector, lower: int, upper: int) -> None:
+        super().__init__(data.shape[1])
+        self.data, self.lower, self.upper = data, lower, upper
+        self.structure = f"banded ({lower}, {upper})"
+
+    @staticmethod
+    def storage(n: int, lower: int, upper: int) -> Vector:
+        """Room for the band, refused unless its factors fit too."""
+        memory.require(
+            8.0 * n * (3 * lower + 2 * upper + 2),
+            f"A band with bandwidth ({lower}, {upper}) and n = {n:,}",
+            "Give sparsity= instead, or no hint, so that only the nonzero entries are stored.",
+        )
+        return np.empty((lower + upper + 1, n))
+
+    @classmethod
+    def of(cls, A: sparse.csr_array, lower: int, upper: int) -> "Band":
+        """A copy of a CSR matrix that has this bandwidth."""
+        data = cls.storage(A.shape[0], lower, upper)
+        split(_fill, A.shape[0], data, lower, A.indptr, A.indices, A.data, cost=len(data))
+        return cls(data, lower, upper)
+
+    def apply(self, v: Vector, out: Vector) -> None:
+        split(_multiply, v.size, self.data, self.lower, False, v, out, cost=len(self.data))
+
+    def apply_transpose(self, v: Vector, out: Vector) -> None:
+        split(_multiply, v.size, self.data, self.lower, True, v, out, cost=len(self.data))
+
+    def shifted(self, sigma: float) -> "Band":
+        data = self.data.copy()
+        data[self.lower] += sigma
+        return self._with(data)
+
+    def _with(self, data: Vector) -> "Band":
+        return Band(data, self.lower, self.upper)
+
+    def by_column(self) -> Vector:
+        """The diagonals, lowest first, each indexed by column as SciPy's DIA format has them."""
+        return np.array([np.roll(row, k - self.lower) for k, row in enumerate(self.data)])
+
+    def tocsr(self) -> sparse.csr_array:
+        offsets = np.arange(-self.lower, self.upper + 1)
+        return sparse.dia_array((self.by_column(), offsets), self.shape).tocsr()
+
+
+def bandwidth(A: sparse.csr_array) -> tuple[int, int]:
+    """(lower, upper) of a CSR matrix with sorted indices."""
+    return _bandwidth(A.indptr, A.indices)
+
+
+def is_narrow(A: sparse.csr_array, lower: int, upper: int) -> bool:
+    """Whether band storage wastes so little on A that it is the fastest form."""
+    return bool(lower + upper + 1 <= 3 * A.nnz / A.shape[0] + 12)
+
+
+@kernel
+def _bandwidth(indptr: Any, indices: Any) -> tuple[int, int]:
+    lower = upper = 0
+    for i in range(indptr.size - 1):
+        if indptr[i] < indptr[i + 1]:
+            lower = max(lower, i - indices[indptr[i]])
+            upper = max(upper, indices[indptr[i + 1] - 1] - i)
+    return lower, upper
+
+
+@kernel
+def _fill(
+    lo: int, hi: int, band: Vector, lower: int, indptr: Any, indices: Any, values: Vector
+) -> None:
+    for i in range(lo, hi):
+        for k in range(len(band)):
+            band[k, i] = 0.0
+        for p in range(indptr[i], indptr[i + 1]):
+            band[indices[p] - i + lower, i] = values[p]
+
+
+@kernel
+def _multiply(
+    lo: int, hi: int, data: Vector, lower: int, transpose: bool, v: Vector, out: Vector
+) -> None:
+    for start in range(lo, hi, _BLOCK):
+        stop = min(start + _BLOCK, hi)
+        for i in range(start, stop):
+            out[i] = 0.0
+        for k in range(len(data)):
+            shift = lower - k if transpose else k - lower  # out[i] takes v[i + shift]
+            first, last = max(start, -shift), min(stop, v.size - shift)
+            if first < last:
+                row = first + shift if transpose else first
+                target, entries, source = out[first:last], data[k, row:], v[first + shift :]
+                for i in range(target.size):
+                    target[i] += entries[i] * source[i]

@@ -1,0 +1,201 @@
+"""The one iteration loop."""
+
+from collections.abc import Iterator
+
+from scipy.optimize import OptimizeResult
+
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.methods.base import Method, Step
+from sparsenleq.progress import Progress
+from sparsenleq.result import Attempt, Record, Result
+from sparsenleq.status import MESSAGES, Status, Stop
+from sparsenleq.stopping.diagnosis import diagnose
+from sparsenleq.stopping.rule import ErrorRule, ResidualRule
+from sparsenleq.stopping.watchdog import Watchdog
+from sparsenleq.strategy import Link
+
+# No other method can help with these.
+_FINAL = (
+    Status.MAX_ITER,
+    Status.MAX_TIME,
+    Status.CALLBACK,
+    Status.FTOL_TOO_SMALL,
+    Status.ILL_CONDITIONED,
+)
+
+
+class _Finished(Stop):
+    """A method has run to its own end, for the next link to take over."""
+
+
+class Run:
+    """One solve, from a point that has been started."""
+
+    def __init__(self, point: Iterate, model: Model) -> None:
+        self._point, self._model, self._system = point, model, point.system
+        self._options = point.system.options
+        self._progress = Progress(self._options.verbose and point.space.rank == 0)
+        self._history: list[Record] = []
+        self._attempts: list[Attempt] = []
+
+    def follow(self, links: tuple[Link, ...]) -> Result:
+        """Run the links in turn until one succeeds."""
+        point = self._point
+        self._progress.start(point.space.size // (1 + self._system.layout.is_complex), point.norm)
+        stop = best = self._attempt(links[0])
+        method, lowest, left_domain = links[0].method, self._attempts[0].residual, point.left_domain
+        for link in links[1:]:
+            if stop.status > 0 or stop.status in _FINAL:
+                break
+            if link.start == "here" and not isinstance(stop, _Finished):
+                continue
+            self._progress.note(
+                f"      {self._attempts[-1].method} ended; trying {link.method.name}"
+            )
+            stop = self._attempt(link)
+            if stop.status > 0 or self._attempts[-1].residual < 0.99 * lowest:
+                best, method, lowest = stop, link.method, self._attempts[-1].residual
+                left_domain = point.left_domain
+        if stop.status < 0:
+            if stop.status is not Status.ILL_CONDITIONED:
+                point.return_to_best()
+            stop = stop if stop.status in _FINAL else self._explain(best, method, left_domain)
+        return self._result(stop, method)
+
+    def _attempt(self, link: Link) -> Stop:
+        point, first = self._point, len(self._history)
+        try:
+            if self._attempts and link.start != "here":
+                (point.return_to_start if link.start == "x0" else point.return_to_best)()
+                self._model.forget()
+            stop = Stop(self._iterate(link))
+        except Stop as raised:
+            stop = raised.with_traceback(None)
+        norms = [record.residual for record in self._history[first:]] or [point.norm]
+        nit = len(self._history) - first
+        self._attempts.append(Attempt(link.method.name, stop.status, nit, min(norms)))
+        return stop
+
+    def _iterate(self, link: Link) -> Status:
+        """Step until there is a success to return or a `Stop` to raise."""
+        point, model, method, options = self._point, self._model, link.method, self._options
+        self._rule: ResidualRule | ErrorRule = (
+            ErrorRule(point, model, options.xtol)
+            if options.ftol is None
+            else ResidualRule(point, model, options.ftol)
+        )
+        newton, watchdog = method._uses_newton_steps(), Watchdog(point, link.patience)
+        steps, version = method._steps(point, model), point.version
+        while not (verdict := self._rule.verdict(newton)):
+            if point.version != version:  # the rule has moved x, so the method's memory is void
+                steps = method._steps(point, model)
+            self._check_limits()
+            try:
+                self._record(method, _next(steps))
+                watchdog.observe()
+                if watchdog.stalled() or watchdog.iterations >= link.max_iter:
+                    raise Stop()
+            except Stop as stop:
+                if stop.status in _FINAL or isinstance(stop, _Finished):
+                    raise
+                if verdict := self._rule.verdict(newton) or self._rule.verdict_at_rest():
+                    break
+                if not model.sharpen() or watchdog.iterations >= link.max_iter:
+                    raise
+                steps = method._steps(point, model)
+                watchdog.extend()
+            version = point.version
+            if watchdog.resting(2.0**-14 if newton else 2.0**-40):
+                if verdict := self._rule.verdict_at_rest():
+                    break
+                model.sharpen()
+            elif newton and watchdog.slow():
+                model.review()
+        if newton and verdict is Status.STEP_TOLERANCE:
+            self._polish(method)
+        return verdict
+
+    def _polish(self, method: Method) -> None:
+        """Take the correction that proved x accurate. It is at hand, and gains digits."""
+        point, model, limit = self._point, self._model, self._options.max_iter
+        if model.length < 1e-14 * point.size or len(self._history) == limit:
+            return
+        try:
+            c = model.correction()
+            if c is not None and point.try_step(c, -1.0) <= 2 * point.norm:
+                point.accept()
+                self._record(method, Step(length=1.0))
+        except Stop:  # a limit cannot undo the success
+            return
+
+    def _check_limits(self) -> None:
+        if len(self._history) == self._options.max_iter:
+            raise Stop(Status.MAX_ITER)
+        self._system.clock.check()
+
+    def _record(self, method: Method, step: Step) -> None:
+        point, system, inverse = self._point, self._system, self._model.inverse
+        record = Record(
+            len(self._history) + 1,
+            method.name,
+            point.norm,
+            point.step,
+            *step,
+            inverse.iterations,
+            system.nfev,
+            system.clock.elapsed(),
+        )
+        self._history.append(record)
+        self._progress.iteration(
+            record, self._model.structure, inverse.method, inverse.preconditioner
+        )
+        if self._options.callback is not None:
+            x, f = (system.layout.shaped(v.copy()) for v in (point.x, point.f))
+            if system.report(OptimizeResult(x=x, fun=f, **record._asdict())):
+                raise Stop(Status.CALLBACK)
+
+    def _explain(self, stop: Stop, method: Method, left_domain: bool) -> Stop:
+        point, model = self._point, self._model
+        try:
+            return method._objection(point, model) or diagnose(point, model, stop, left_domain)
+        except Stop as interruption:
+            return interruption
+
+    def _result(self, stop: Stop, method: Method) -> Result:
+        point, system, model = self._point, self._system, self._model
+        message = f"{MESSAGES[stop.status]} {stop.detail}".rstrip()
+        if stop.status < 0 and (error := system.domain_error) is not None:
+            message += f" At a trial point, fun raised {type(error).__name__}: {error}"
+        system.clock.switch("other")
+        result = Result(
+            x=system.layout.shaped(point.x),
+            fun=system.layout.shaped(point.f),
+            success=stop.status > 0,
+            status=stop.status,
+            message=message,
+            nit=len(self._history),
+            nfev=system.nfev,
+            njev=system.njev,
+            inner_iterations=model.inverse.iterations,
+            method=method.name,
+            attempts=self._attempts,
+            structure=model.structure,
+            linear_solver=model.inverse.method,
+            preconditioner=model.inverse.preconditioner,
+            history=self._history,
+            times=dict(system.clock.accounts),
+        )
+        self._progress.finish(result)
+        return result
+
+
+def _next(steps: Iterator[Step]) -> Step:
+    try:
+        return next(steps)
+    except StopIteration:
+        raise _Finished() from None
+    except RuntimeError as error:  # a generator wraps the user's own StopIteration in one
+        if isinstance(error.__cause__, StopIteration):
+            raise error.__cause__ from None
+        raise

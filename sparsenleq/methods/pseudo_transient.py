@@ -1,0 +1,70 @@
+"""Pseudo-transient continuation.
+
+Kelley and Keyes, "Convergence analysis of pseudo-transient continuation" (1998).
+
+Each step is one of linearly implicit Euler for x' = -F or x' = F: (J + sigma I) d = -F, with
+|sigma| the inverse of the time step. The flow may climb ||F||, and so passes its local minima. The
+time step follows the error of the linearisation, F(x + d) - (F + J d) = F(x + d) + sigma d, and
+grows without bound near a root, where the method becomes Newton's.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.methods.base import Method, Step, require
+from sparsenleq.status import Stop
+from sparsenleq.vectors import combine
+
+
+@dataclass(frozen=True, kw_only=True)
+class PseudoTransient(Method):
+    """Follow a flow to its steady state; ``method="pseudo-transient"``.
+
+    Parameters
+    ----------
+    time_step : float, optional
+        The first time step. By default, the time scale that J has along F.
+    sign : {1, -1}, optional
+        Follow x' = sign F. By default, the flow that the trace of J at the start makes stable.
+    """
+
+    name: ClassVar[str] = "pseudo-transient"
+
+    time_step: float | None = None
+    sign: int | None = None
+
+    def __post_init__(self) -> None:
+        positive = self.time_step is None or 0 < self.time_step < math.inf
+        require(positive, f"time_step must be positive, not {self.time_step}")
+        require(self.sign in (None, 1, -1), f"sign must be 1 or -1, not {self.sign}")
+
+    def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
+        c, error = point.work("d"), point.work("g")
+        sigma = self._first_shift(point, model)
+        while True:
+            model.jacobian()
+            for _ in range(60):
+                if model.solve(point.f, c, 1e-3, shift=sigma) < 0.5:
+                    trial = point.try_step(c, -1.0)
+                    combine(error, 1.0, point.trial_f, -sigma, c)
+                    if trial < math.inf and (ratio := point.space.norm(error) / point.norm) < 1:
+                        break
+                sigma *= 4
+            else:
+                raise Stop()
+            point.accept()
+            yield Step(length=1 / abs(sigma))
+            sigma *= min(max(math.sqrt(4 * ratio), 0.1), 2.0)
+
+    def _first_shift(self, point: Iterate, model: Model) -> float:
+        space, J, product = point.space, model.jacobian(), point.work("g")
+        J.apply(v := space.random(41, point.work("d")), product)
+        sign = -self.sign if self.sign else math.copysign(1.0, space.dot(v, product))
+        if self.time_step:
+            return sign / self.time_step
+        J.apply(combine(v, 0.0, v, 1 / point.norm, point.f), product)
+        return sign * (space.norm(product) or point.max_residual / (point.size or 1.0))

@@ -1,0 +1,193 @@
+"""`solve` and `Solver`."""
+
+import math
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsenleq import threads
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.layout import Layout, numbers
+from sparsenleq.loop import Run
+from sparsenleq.methods.base import Method
+from sparsenleq.options import Options
+from sparsenleq.ranks import jointly, require_same, share_of_cores
+from sparsenleq.result import Result
+from sparsenleq.strategy import chain
+from sparsenleq.system import System
+
+
+def solve(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    method: str | Method = "auto",
+    inplace: bool = False,
+    jac: Any = None,
+    jvp: Callable[..., Any] | None = None,
+    vjp: Callable[..., Any] | None = None,
+    bandwidth: tuple[int, int] | None = None,
+    sparsity: Any = None,
+    symmetric: bool | None = None,
+    linear_solver: Any = "auto",
+    preconditioner: Any = "auto",
+    bounds: Any = None,
+    ftol: float | None = None,
+    norm: float = math.inf,
+    xtol: float = 1e-8,
+    max_iter: int | None = None,
+    max_time: float | None = None,
+    callback: Callable[..., Any] | None = None,
+    verbose: bool = False,
+    comm: Any = None,
+) -> Result:
+    """Find x with F(x) = 0.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args)`` returns F, with as many entries as x. It may overwrite or keep x, and
+        return the same buffer every time. Plain Python or jitted by numba. NaN, infinity, an
+        `ArithmeticError` or a `ValueError` at any point but ``x0`` makes the solver step back.
+    x0 : array_like
+        The start, real or complex, of any shape. ``fun`` receives x in that shape, in double
+        precision. ``x0`` is not changed.
+    args : tuple
+        Further arguments of ``fun``, ``jac``, ``jvp``, ``vjp`` and a preconditioner function.
+    method : str or method object
+        ``"auto"`` runs a trust region, and other methods only if that stalls. One that is named
+        runs alone: ``"trust-region"``, ``"newton"``, ``"pseudo-transient"``, ``"broyden"``,
+        ``"anderson"``, ``"df-sane"``, ``"bfgs-trust-region"``, ``"inexact-bfgs"``,
+        ``"gauss-newton-broyden"`` or ``"nonmonotone-bfgs"``, or an object such as ``Newton()``.
+    inplace : bool
+        If true, ``fun(x, out, *args)`` fills ``out``, as do ``jvp(x, v, out, *args)`` and ``vjp``.
+        Nothing is copied, so they must neither change nor keep x and v.
+    jac : callable, matrix or LinearOperator, optional
+        ``jac(x, *args)`` returns the Jacobian of the flattened system: a dense array, a SciPy
+        sparse matrix, or a `LinearOperator` (``rmatvec`` optional). A constant one may be given
+        directly. Beside ``jvp``, a matrix may be approximate: it only builds the preconditioner.
+    jvp, vjp : callable, optional
+        ``jvp(x, v, *args)`` is J v, and ``vjp(x, v, *args)`` is J'v (conjugated, if complex).
+    bandwidth : (int, int), optional
+        The diagonals below and above the main one. Found from F when not given.
+    sparsity : matrix, optional
+        Its stored entries mark those of the Jacobian. Found from F when not given.
+    symmetric : bool, optional
+        Whether the Jacobian is symmetric. Tested where it matters when not given.
+    linear_solver : str or callable
+        ``"auto"``, ``"banded"``, ``"direct"``, ``"cg"``, ``"minres"``, ``"gmres"``,
+        ``"bicgstab"``, or a function of J that returns a `LinearOperator` for its inverse. J is
+        then a dense array, a CSR array or a `LinearOperator`, and may be overwritten later.
+    preconditioner : str, None, LinearOperator or callable
+        ``"auto"``, ``"jacobi"``, ``"ilu"``, ``"amg"``, None, an operator that applies an
+        approximate inverse of J, or a function ``(x, *args)`` that returns one.
+    bounds : (lower, upper) or scipy.optimize.Bounds, optional
+        Scalars or arrays. ``fun`` is never called outside them.
+    ftol : float, optional
+        If given, success means exactly that ``norm(F(x), norm) <= ftol``.
+    norm : float
+        The order of that vector norm, 1 or more.
+    xtol : float
+        Without ``ftol``, success means that x is a root to about this relative accuracy, or that
+        F has reached the level of its own rounding error.
+    max_iter : int, optional
+        The most accepted steps, of all methods together. By default a run ends when it stalls.
+    max_time : float, optional
+        The most seconds. It is checked at each residual call and inner iteration.
+    callback : callable, optional
+        Called after each iteration with an object that has copies of ``x`` and ``fun`` and the
+        fields of a record of ``Result.history``. Raising `StopIteration` ends the solve.
+    verbose : bool
+        Print a line for each iteration, and where the time went.
+    comm : mpi4py.MPI.Comm, optional
+        Solve across its ranks. Each passes its own slice of x, and ``fun`` is collective.
+
+    Returns
+    -------
+    Result
+        Check ``success``: a failure to converge raises nothing.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input, including a start or a first residual that is not finite.
+    MemoryError
+        For a request that cannot fit, before it is allocated.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import sparsenleq as snl
+    >>> result = snl.solve(lambda x: x**3 - [1, 8], [3.0, 3.0])
+    >>> result.success, result.x.round(8)
+    (True, array([1., 2.]))
+    """
+    keywords = {name: value for name, value in locals().items() if name not in ("x0", "args")}
+    return Solver(**keywords).solve(x0, args)
+
+
+class Solver:
+    """Solves one system many times, as in time stepping or a sweep of a parameter.
+
+    It keeps the structure, the buffers, the factorisation and the preconditioner from one solve to
+    the next, and renews each when it stops paying. Use one `Solver` for each thread.
+
+    Parameters
+    ----------
+    fun : callable
+        The residual.
+    **keywords
+        Those of `solve`.
+    """
+
+    def __init__(
+        self, fun: Callable[..., Any], *, method: str | Method = "auto", **keywords: Any
+    ) -> None:
+        comm = keywords.get("comm")
+        if not (comm is None or hasattr(comm, "Allgather")):
+            raise TypeError(f"comm must be an mpi4py communicator, not {type(comm).__name__}")
+
+        def check() -> None:
+            if not callable(fun):
+                raise TypeError(f"fun must be callable, not {type(fun).__name__}")
+            self._options = Options.of(keywords)
+            self._links = chain(method, self._options.max_iter)
+
+        jointly(comm, check)
+        require_same(comm, {"method": repr(self._links), **self._options.choices()})
+        self._fun = fun
+        self._threads = None if comm is None else share_of_cores(comm)
+        self._kept: tuple[Iterate, Model] | None = None
+        self._in_use = threading.Lock()
+
+    def solve(self, x0: ArrayLike, args: Any = ()) -> Result:
+        """Solve from ``x0``, passing ``args`` to the residual; see `sparsenleq.solve`."""
+        if not self._in_use.acquire(blocking=False):
+            raise RuntimeError("this Solver is in use; give each thread or nested solve its own")
+        try:
+            # Overflow and NaN at a trial point are routine, and are dealt with.
+            with threads.limited(self._threads), np.errstate(all="ignore"):
+                start = jointly(self._options.comm, lambda: numbers(x0, "x0"))
+                point, model = self._parts(jointly(self._options.comm, lambda: Layout.of(start)))
+                point.system.reset(args)
+                point.start(start)
+                model.reset()
+                return Run(point, model).follow(self._links)
+        finally:
+            self._in_use.release()
+
+    def _parts(self, layout: Layout) -> tuple[Iterate, Model]:
+        comm = self._options.comm
+        changed = self._kept is None or self._kept[0].system.layout != layout
+        if changed if comm is None else any(comm.allgather(changed)):
+            require_same(comm, {"a complex x0": layout.is_complex})
+            self._kept = None
+            point = Iterate(System(self._fun, self._options, layout))
+            self._kept = point, Model(point)
+        assert self._kept is not None
+        return self._kept

@@ -1,0 +1,1 @@
+"""When to stop: what success means, when to give up, and why an iteration failed."""

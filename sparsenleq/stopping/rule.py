@@ -1,0 +1,243 @@
+"""What success means.
+
+With ``ftol``, that the residual meets it. Without, one of two things.
+
+*The Newton correction c = J^-1 F is below xtol ||x||, and can be believed.* A wrong, old or coarse
+J, or a pole, gives a small c too. So F is evaluated well beyond x - c, and must behave there as the
+linear model says, both in ||F|| and after J^-1 is applied: it then changes sign around x - c. Since
+a norm overlooks unknowns that are much smaller than the rest, each row must also be small against
+its own terms.
+
+*F is at the level of its own rounding error* (see `noise`), and Newton's method can do no better.
+That covers singular roots and noisy residuals.
+
+A root at zero has no relative accuracy. Unknowns that are heading there are tried at exactly zero.
+"""
+
+import math
+
+import numpy as np
+
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.jacobian.products import slope
+from sparsenleq.jit import from_magnitude, kernel, magnitude
+from sparsenleq.status import Status, Stop
+from sparsenleq.stopping import noise
+from sparsenleq.threads import split
+from sparsenleq.vectors import EPS, Vector, axpy
+
+_FINE_GRID = 1000  # unknowns from which refinement alone can make a regular J look singular
+
+
+class ResidualRule:
+    """norm(F) <= ftol."""
+
+    def __init__(self, point: Iterate, model: Model, ftol: float) -> None:
+        self._point, self._model, self._ftol = point, model, ftol
+
+    def verdict(self, newton: bool) -> Status | None:
+        if (norm := self._norm()) <= self._ftol:
+            return Status.RESIDUAL_TOLERANCE
+        self._model.needed = self._ftol / norm
+        return None
+
+    def verdict_at_rest(self) -> Status | None:
+        if noise.resolution(self._point) is not None:
+            raise Stop(Status.FTOL_TOO_SMALL)
+        return None
+
+    def _norm(self) -> float:
+        point, system = self._point, self._point.system
+        p = system.options.norm
+        if p == 2 or point.norm == 0:
+            return point.norm
+        if p == math.inf and not system.layout.is_complex:
+            return point.max_residual
+        moduli = np.abs(system.layout.flat(point.f))
+        largest = point.space.max(float(moduli.max()))
+        if p == math.inf:
+            return largest
+        return largest * point.space.sum(float(np.sum((moduli / largest) ** p))) ** (1 / p)
+
+
+class ErrorRule:
+    """x is accurate. A verdict may move the point, but only to a root at zero."""
+
+    def __init__(self, point: Iterate, model: Model, xtol: float) -> None:
+        self._point, self._model, self._xtol = point, model, xtol
+        # Tests that cost residual calls and have failed wait until these have been undercut.
+        self._next_norm = self._next_zero = self._next_noise = math.inf
+        self._unsettled = math.inf
+
+    def verdict(self, newton: bool) -> Status | None:
+        """After a step. Unless the method computes c anyway, c waits until the steps are small."""
+        point = self._point
+        if point.norm == 0:
+            return self._exact()
+        scale = max(point.size, point.start_size)
+        if not newton:
+            if point.step > self._xtol * scale or point.norm > self._next_norm:
+                return None
+            self._next_norm = point.norm / 10
+        elif point.step < math.inf and point.contraction and point.size:
+            self._model.needed = self._xtol * point.size / point.step / point.contraction / 10
+        if self._is_accurate(patient=True):
+            return Status.STEP_TOLERANCE
+        length = min(self._model.length, point.step)
+        if length <= min(self._xtol * scale, self._next_zero):
+            self._next_zero = length / 64
+            if self._moves_to_zero():
+                return self.verdict(newton)
+        if length <= min(2.0**-36 * point.size, self._next_noise):
+            self._next_noise = length / 64
+            return self._rounding()
+        return None
+
+    def verdict_at_rest(self) -> Status | None:
+        """When the iteration has stopped making progress."""
+        if self._is_accurate(patient=False):
+            return Status.STEP_TOLERANCE
+        if self._moves_to_zero() and self._point.norm == 0:
+            return Status.ROUNDING_LEVEL
+        return self._rounding()
+
+    def _exact(self) -> Status:
+        """F = 0, unless that is underflow on the way to infinity, as for exp(-x)."""
+        point = self._point
+        if point.step == math.inf or point.size <= point.start_size:
+            return Status.ROUNDING_LEVEL
+        last, out = point.space.norm(point.trial_f), point.work("behind")
+        inner, outer = 0.0, 1.0  # F is zero at x + inner (previous - x), and not at outer
+        for attempt in range(40):
+            if last < 1e-300:
+                raise Stop(Status.DIVERGED, "F underflowed to zero.")
+            t = (inner + outer) / 2 if attempt else 2.0**-10
+            if norm := point.evaluate(point.x + t * (point.trial_x - point.x), out):
+                last, outer = norm, t
+            else:
+                inner = t
+            if inner == 0 and last >= 1e-300:
+                break
+        return Status.ROUNDING_LEVEL
+
+    def _is_accurate(self, patient: bool) -> bool:
+        point, model = self._point, self._model
+        for fresh in (False, True):
+            if (c := self._small_correction(fresh)) is None:
+                return False
+            relative = point.space.max(max(split(_largest_ratio, c.size, c, point.x)))
+            reach = max(2.0**-26, model.source.steps.relative)
+            if self._is_linear(c, reach * point.size / model.length) or self._is_linear(
+                c, reach / 64 / relative
+            ):
+                return relative <= self._xtol or not patient or self._rows_have_settled()
+            if not model.stale:
+                break
+        if model.length <= 1e-6 * point.size:
+            model.sharpen()
+        return False
+
+    def _small_correction(self, fresh: bool) -> Vector | None:
+        point, model = self._point, self._model
+        limit = self._xtol * point.size
+        if model.correction(fresh=fresh) is None or model.length > limit:
+            return None
+        # A loose inner solve removes the rough part of the error and can leave the smooth part.
+        rtol = min(max(EPS * point.size / model.length, 1e-8), 1e-4)
+        rtol = 0.05 if model.inverse.evens_out_scales else rtol
+        c = model.correction(rtol)
+        return c if model.length <= limit and model.misfit <= rtol else None
+
+    def _is_linear(self, c: Vector, t: float) -> bool:
+        """Whether the slope of F from x to x - t c is the J c = F that the model claims."""
+        point, model = self._point, self._model
+        t = 2.0 ** math.frexp(min(max(t, 4.0), 1e100))[1]
+        slope(point, c, -t, error := point.work("behind"))
+        misfit = point.space.norm(axpy(-1.0, point.f, error)) / point.norm
+        if not misfit <= 0.5:
+            return False
+        if misfit == 0 or (misfit < 1e-3 and not model.inverse.exact):
+            return True
+        model.solve(error, in_x := point.work("probe"), 0.1)
+        return point.space.max_norm(in_x) <= model.length / 2
+
+    def _rows_have_settled(self) -> bool:
+        """Rows that are large for their own terms get more steps, until they collapse or stay."""
+        worst, previous = self._worst_row(self._point.x, self._point.f), self._unsettled
+        self._unsettled = worst
+        if worst == 0 or (previous < math.inf and not 1e-3 * previous < worst < 0.9 * previous):
+            return True
+        self._model.jacobian()
+        return False
+
+    def _worst_row(self, x: Vector, f: Vector) -> float:
+        """The largest |F_i| that a relative change of 10 xtol in each unknown does not explain."""
+        space, J = self._point.space, self._model.jacobian(or_earlier=True)
+        v, terms = self._point.work("behind"), space.empty()
+        unexplained = np.abs(f)
+        for seed in (61, 62, 63):  # |J (x * random signs)| samples |J| |x|
+            J.apply(np.multiply(space.random(seed, v), x, out=v), terms)
+            np.multiply(np.abs(terms, out=terms), 10 * self._xtol, out=terms)
+            unexplained[unexplained <= terms] = 0.0
+            if (worst := space.max_norm(unexplained)) == 0:
+                break
+        return worst
+
+    def _moves_to_zero(self) -> bool:
+        """Set the vanishing unknowns to zero, if that leaves every row explained."""
+        point, space = self._point, self._point.space
+        small = max(100 * self._xtol, 1e-6)
+        vanishing = point.x != 0
+        if point.size > small * point.start_size:
+            vanishing &= np.abs(point.x) <= small * point.size
+            if (c := self._model.correction()) is not None:
+                vanishing &= np.abs(c) >= np.abs(point.x) / 50
+        if not space.any(vanishing.any()):
+            return False
+        x, f = np.where(vanishing, 0.0, point.x), space.empty()
+        if not point.evaluate(x, f) <= 2 * point.norm or self._worst_row(x, f) > 0:
+            return False
+        # If F changes sign on the way, the iteration was heading for a tiny root and not for zero.
+        point.evaluate(np.where(vanishing, 2.0**-30 * point.x, point.x), beside := space.empty())
+        if space.dot(np.sign(beside - f), point.f / point.norm) < -0.5:
+            return False
+        point.jump(x, f)
+        return True
+
+    def _rounding(self) -> Status | None:
+        point, model = self._point, self._model
+        if (least := noise.resolution(point)) is None:
+            return None
+        if (c := model.correction(1e-4, fresh=True)) is None:
+            return Status.ROUNDING_LEVEL
+        size = max(point.size, least) or 1.0
+        error, out = model.length / size, point.work("behind")
+        if error > 1e-6:
+            point.evaluate(point.x - c, out)
+            if self._in_x(out) <= 0.1:
+                return None  # c is no noise: one more Newton step would remove it
+        if point.space.size > _FINE_GRID:
+            slope(point, c, -max(2.0**-26 / error, 16.0), out)
+            if (gain := self._in_x(out)) < 0.5 and error > 1e-6 * gain:
+                return None  # J is too stiff along c, so c understates the error
+            if error > 1e-3:
+                raise Stop(Status.ILL_CONDITIONED, f"The relative error in x may be {error:.0e}.")
+        return Status.ROUNDING_LEVEL
+
+    def _in_x(self, f: Vector) -> float:
+        """||J^-1 f|| / ||c||."""
+        correction = self._point.space.empty()
+        if not self._model.solve(f, correction, 1e-4) < 1:
+            return math.inf
+        return self._point.space.max_norm(correction) / self._model.length
+
+
+@kernel
+def _largest_ratio(lo: int, hi: int, c: Vector, x: Vector) -> float:
+    """max |c_i / x_i|, where 0 / 0 is 0."""
+    c, x = c[lo:hi], x[lo:hi]
+    largest = 0
+    for i in range(c.size):
+        largest = max(largest, magnitude(c[i] / (abs(x[i]) + 1e-300)))
+    return from_magnitude(largest)
