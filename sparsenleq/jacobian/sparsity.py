@@ -64,10 +64,11 @@ def find_sparsity(probe: Probe, limit: int = 150) -> csr_array | None:
         if more is None:
             return None
         union = pattern + more
-        if union.nnz == pattern.nnz:
-            # No branch is to blame. In a few rows, it is stray rounding. In most, it is a dense
-            # term too weak to show one column at a time.
-            return None if 2 * unexplained > probe.n else pattern
+        gain = union.nnz - pattern.nnz
+        if 2 * unexplained > probe.n and 4 * gain < unexplained:
+            return None  # no branch, but a dense term too weak to show one column at a time
+        if gain == 0:
+            break  # stray rounding
         pattern = _fill_diagonals(union)
     return pattern if _longest_row(pattern) <= limit else None
 
@@ -162,9 +163,10 @@ def _count_unexplained(probe: Probe, pattern: csr_array) -> int:
 
     A lone missing entry shows three times in four. Branches, the reason for any, leave many.
     """
-    n, count = probe.n, min(2 * _longest_row(pattern) + 1, probe.n)
+    n = probe.n
     unexplained = np.zeros(n, dtype=np.bool_)
-    for _ in range(1 if count == n else 2):
+    for length in -(-pattern.nnz // n), _longest_row(pattern):  # sets to suit either kind of row
+        count = min(2 * length + 1, n)
         classes = np.arange(n) if count == n else probe.random.integers(count, size=n)
         classes = classes.astype(np.min_scalar_type(count))
         for first in range(0, count, 32):
@@ -176,7 +178,7 @@ def _count_unexplained(probe: Probe, pattern: csr_array) -> int:
                 changed |= probe.changed(columns) * bit
             _explain(pattern.indptr, pattern.indices, moved, changed)
             unexplained |= changed != 0
-        if unexplained.any():
+        if count == n or unexplained.any():
             break
     return int(np.count_nonzero(unexplained))
 

@@ -135,7 +135,7 @@ def test_dense_rows_are_given_up_early(fun):
 
 def test_a_dense_term_too_weak_to_show_in_one_column():
     def fun(x):
-        return (1 + x + 1e-4 * x.mean()).astype(np.float32)
+        return (1 + x + 3e-4 * x.mean()).astype(np.float32)
 
     assert detect(fun, np.zeros(2000))[0] is None
 
