@@ -1,8 +1,15 @@
 """One file per method: a short recipe over the shared parts."""
 
+from sparsenleq.methods.anderson import Anderson
 from sparsenleq.methods.base import Method
+from sparsenleq.methods.bfgs_trust_region import BFGSTrustRegion
+from sparsenleq.methods.broyden import Broyden
+from sparsenleq.methods.gauss_newton_broyden import GaussNewtonBroyden
+from sparsenleq.methods.inexact_bfgs import InexactBFGS
 from sparsenleq.methods.newton import Newton
+from sparsenleq.methods.nonmonotone_bfgs import NonmonotoneBFGS
 from sparsenleq.methods.pseudo_transient import PseudoTransient
+from sparsenleq.methods.spectral_residual import SpectralResidual
 from sparsenleq.methods.trust_region import TrustRegion
 
 METHODS: dict[str, type[Method]] = {
@@ -11,5 +18,12 @@ METHODS: dict[str, type[Method]] = {
         TrustRegion,
         Newton,
         PseudoTransient,
+        Broyden,
+        Anderson,
+        SpectralResidual,
+        BFGSTrustRegion,
+        InexactBFGS,
+        GaussNewtonBroyden,
+        NonmonotoneBFGS,
     )
 }

@@ -16,7 +16,7 @@ from numbers import Real
 import numpy as np
 
 from sparsenleq.quasi_newton.compact import CompactMatrix, Form
-from sparsenleq.quasi_newton.pairs import Window, bordered
+from sparsenleq.quasi_newton.pairs import Window
 from sparsenleq.vectors import Space, Vector
 
 # The condition number of B is at least 1 / cos(s, y)^2, so a smaller cosine leaves it no digits.
@@ -45,6 +45,10 @@ class BroydenClass(CompactMatrix):
         """out = B v."""
         self._direct.apply(self.space, self._pairs.rows, v, out, 1.0)
 
+    def most_cg_steps(self) -> int:
+        """Twice the number of distinct eigenvalues that B can have, to allow for rounding."""
+        return 2 * (2 * len(self) + 1)
+
     def extreme_eigenvalues(self) -> tuple[float, float]:
         """The smallest and the largest. The smallest is accurate because it is taken from H."""
         # With G = R'R, the eigenvalues of P'M P are those of R M R', and otherwise zero.
@@ -60,33 +64,28 @@ class BroydenClass(CompactMatrix):
         return 1 / norm(self._inverse), norm(self._direct)
 
     def _rebuild(self, window: Window) -> bool:
-        order, gram = window
+        pairs, G = window
         ss, sy, yy = window.newest()
         if not sy > _MIN_COSINE * math.sqrt(ss * yy):
             return False
         gamma = yy / sy if self._scaled else self.gamma
-        start = Form.identity(gamma, len(gram)), Form.identity(1 / gamma, len(gram))
+        B, H = start = Form.identity(gamma, len(G)), Form.identity(1 / gamma, len(G))
+        if gamma == self.gamma and len(pairs) > len(self):  # the earlier updates stand
+            B, H, pairs = self._direct.extended(G), self._inverse.extended(G), pairs[-1:]
 
-        B, H = start
-        if gamma == self.gamma and len(order) > len(self):
-            order = order[-1:]  # the earlier updates stand
-            B = Form(gamma, bordered(self._direct.middle))
-            H = Form(1 / gamma, bordered(self._inverse.middle))
-
-        for i in order:
-            j = i + 1
-            if _is_lost(B, gram, i) or _is_lost(H, gram, j):
-                B, H = start
-            b, h, sy = B.image(gram, i), H.image(gram, j), gram[i, j]
-            u = (gram[i] @ b / sy) * (gram[j] @ h / sy)
-            determinant = 1 + self._phi * max(u - 1, 0)
-            if determinant > _MIN_DETERMINANT:
-                B = _updated(B, gram, i, j, b, self._phi)
-                H = _updated(H, gram, j, i, h, (1 - self._phi) / determinant)
-            elif i == order[-1]:
-                return False
-        self._direct, self._inverse = B, H
-        return True
+        for s, y in pairs:
+            Gs, Gy, b, h = G @ s, G @ y, B.image(G, s), H.image(G, y)
+            if not (Gs @ b > B.noise(G, s, s) and Gy @ h > H.noise(G, y, y)):
+                B, H = start  # rounding has swamped the curvature, so the older pairs must go
+                b, h = gamma * s, y / gamma
+            sy, sb, yh = Gs @ y, Gs @ b, Gy @ h
+            determinant = 1 + self._phi * max(sb / sy * yh / sy - 1, 0)
+            if admissible := determinant > _MIN_DETERMINANT:
+                B = _updated(B, y, b, sy, sb, self._phi)
+                H = _updated(H, s, h, sy, yh, (1 - self._phi) / determinant)
+        if admissible:
+            self._direct, self._inverse = B, H
+        return bool(admissible)
 
 
 def check_phi(phi: float) -> None:
@@ -94,16 +93,8 @@ def check_phi(phi: float) -> None:
         raise ValueError(f"phi must be a finite number, not {phi!r}")
 
 
-def _is_lost(A: Form, gram: Vector, i: int) -> bool:
-    """Whether rounding has swamped the curvature of A along row i, so that A is worthless."""
-    return not gram[i] @ A.image(gram, i) > A.noise(gram, i, i)
-
-
-def _updated(A: Form, gram: Vector, i: int, j: int, b: Vector, phi: float) -> Form:
-    """A after the update with s in row i, y in row j and b = A s, with v v' multiplied out."""
-    sb, sy = gram[i] @ b, gram[i, j]
-    middle = A.middle - np.outer(b, (1 - phi) / sb * b)
-    middle[j] -= phi / sy * b
-    middle[:, j] -= phi / sy * b
-    middle[j, j] += (1 + phi * sb / sy) / sy
-    return Form(A.shift, middle)
+def _updated(B: Form, y: Vector, b: Vector, sy: float, sb: float, phi: float) -> Form:
+    """B+, with v v' multiplied out so that no terms cancel for BFGS or DFP."""
+    yb = np.array([y, b])
+    weights = np.array([[(1 + phi * sb / sy) / sy, -phi / sy], [-phi / sy, (phi - 1) / sb]])
+    return Form(B.shift, B.middle + yb.T @ (weights @ yb))

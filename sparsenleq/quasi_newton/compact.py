@@ -1,10 +1,10 @@
 """What all compact matrices share: the form a I + P'M P.
 
-The rows of P are the stored vectors s and y, and M is small. A quasi-Newton matrix and its inverse
+The rows of P span the stored pairs (s, y), and M is small. A quasi-Newton matrix and its inverse
 both have this form, so either is applied in two passes: one for P v, one for the sum of the rows.
-An update only ever needs the images of stored vectors, which lie in the span of the rows again. It
-can therefore be carried out on their coefficients, with the Gram matrix G = P P' as the inner
-product. G is never inverted, so the rows need not be independent.
+An update only needs s, y and their images, which all lie in the span of the rows. It is therefore
+carried out on their coefficients, with the Gram matrix G = P P' as the inner product. G is never
+inverted, so the rows need not be independent.
 """
 
 from numbers import Integral
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenleq.quasi_newton.pairs import Pairs, Window
+from sparsenleq.quasi_newton.pairs import Window, padded, pairs_for
 from sparsenleq.vectors import EPS, Space, Vector, expand
 
 
@@ -31,16 +31,18 @@ class Form(NamedTuple):
         weights = self.middle @ space.project(rows, v)
         expand(out, factor * self.shift, v, factor * weights, rows)
 
-    def image(self, gram: Vector, i: int) -> Vector:
-        """The coefficients of A times row i."""
-        coefficients = self.middle @ gram[i]
-        coefficients[i] += self.shift
-        return coefficients
+    def extended(self, gram: Vector) -> "Form":
+        """The same matrix, after P has gained rows."""
+        return Form(self.shift, padded(self.middle, gram.shape))
 
-    def noise(self, gram: Vector, i: int, j: int) -> float:
-        """A generous bound on the rounding error in (row i)' A (row j)."""
-        size = abs(self.shift * gram[i, j]) + abs(gram[i]) @ abs(self.middle) @ abs(gram[j])
-        return 16 * EPS * float(size)
+    def image(self, gram: Vector, v: Vector) -> Vector:
+        """A v, in coefficients."""
+        return self.shift * v + self.middle @ (gram @ v)
+
+    def noise(self, gram: Vector, u: Vector, v: Vector) -> float:
+        """A generous bound on the rounding error in u'A v."""
+        Gu, Gv = abs(gram @ u), abs(gram @ v)
+        return 16 * EPS * float(abs(self.shift) * abs(u) @ Gv + Gu @ abs(self.middle) @ Gv)
 
 
 class CompactMatrix:
@@ -48,12 +50,12 @@ class CompactMatrix:
 
     def __init__(self, space: Space, memory: int | None) -> None:
         self.space = space
-        self._pairs = Pairs(space, memory)
+        self._pairs = pairs_for(space, memory)
         self.restart(1.0)
 
     def __len__(self) -> int:
         """The number of pairs held."""
-        return len(self._pairs.window.order)
+        return len(self._pairs.window.pairs)
 
     def restart(self, gamma: float) -> None:
         """Forget every pair, and set B = gamma I."""
@@ -66,10 +68,10 @@ class CompactMatrix:
 
     def update(self, s: Vector, y: Vector) -> bool:
         """Make B s = y; or return False, and change nothing, if the pair is unfit."""
-        proposal = self._pairs.propose(s, y)
-        if proposal is None or not self._rebuild(proposal[0]):
+        window = self._pairs.propose(s, y)
+        if window is None or not self._rebuild(window):
             return False
-        self._pairs.store(s, y, *proposal)
+        self._pairs.store(s, y, window)
         return True
 
     def _rebuild(self, window: Window) -> bool:

@@ -1,83 +1,152 @@
-"""The newest secant pairs (s, y) and their inner products."""
+"""The newest secant pairs (s, y), as combinations of some stored rows.
+
+Each pair is divided by ||s||, which changes no secant update. It is first proposed and then stored,
+so that one which is refused displaces nothing.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sparsenleq.vectors import Space, Vector, scale
+from sparsenleq.vectors import Space, Vector, expand, scale
 
-_FIRST_CAPACITY = 8  # of an unlimited memory, which then doubles as it fills
+_FIRST_CAPACITY = 16  # rows of a basis, which then doubles as it fills
 
 
 class Window(NamedTuple):
-    """All that is known of some pairs without touching a long vector.
+    """All that is known of the pairs without touching a long vector.
 
-    A pair has a row i for its s and the row i + 1 for its y. ``order`` lists each pair's i, oldest
-    first, and ``gram`` holds the inner products of all the rows.
+    ``pairs[k]`` holds the coefficients of s and of y for the k-th oldest pair, and ``gram`` the
+    inner products of the rows.
     """
 
-    order: list[int]
+    pairs: Vector
     gram: Vector
 
     def newest(self) -> tuple[float, float, float]:
         """s's, s'y and y'y for the newest pair."""
-        i = self.order[-1]
-        return float(self.gram[i, i]), float(self.gram[i, i + 1]), float(self.gram[i + 1, i + 1])
+        (ss, sy), (_, yy) = (self.pairs[-1] @ self.gram @ self.pairs[-1].T).tolist()
+        return ss, sy, yy
 
 
 class Pairs:
-    """A ring buffer of pairs, each divided by ||s||, which changes no secant update.
+    """What the two ways of keeping pairs share."""
 
-    A pair is first proposed and then stored, so that one which is refused displaces nothing.
-    """
-
-    def __init__(self, space: Space, memory: int | None) -> None:
+    def __init__(self, space: Space, memory: int | None, capacity: int) -> None:
         self._space = space
         self._memory = memory
-        self._rows = np.empty((2 * (memory or _FIRST_CAPACITY), space.n))
+        self._rows = np.empty((capacity, space.n))
         self.clear()
 
     def clear(self) -> None:
-        self.window = Window([], np.empty((0, 0)))
+        self.window = Window(np.empty((0, 2, 0)), np.empty((0, 0)))
 
     @property
     def rows(self) -> Vector:
         return self._rows[: len(self.window.gram)]
 
-    def propose(self, s: Vector, y: Vector) -> tuple[Window, float] | None:
-        """The window with this pair in it, and ||s||; None if s or y vanishes or overflows."""
-        products = self._space.project_two(self.rows, s, y)
-        ss, yy = float(products[-2, 0]), float(products[-1, 1])
-        if not (1e-290 < ss < 1e290 and 1e-290 < yy < 1e290 and 1e-290 < yy / ss < 1e290):
-            return None
-        length = ss**0.5
-        products /= length
-        products[-2:] /= length
+    def propose(self, s: Vector, y: Vector) -> Window | None:
+        """The window with this pair in it; None if s or y vanishes or overflows."""
+        raise NotImplementedError
 
-        order, old = self.window
-        if len(order) == self._memory:
-            i, order, gram = order[0], order[1:], old.copy()
-        else:
-            i, gram = len(old), bordered(old)
-        pair = slice(i, i + 2)
-        gram[: len(old), pair] = products[:-2]
-        gram[pair, pair] = products[-2:]
-        gram[pair] = gram[:, pair].T
-        return Window([*order, i], gram), length
-
-    def store(self, s: Vector, y: Vector, window: Window, length: float) -> None:
-        """Keep the pair for which `propose` returned this window and length."""
-        i = window.order[-1]
-        if i == len(self._rows):
-            full, self._rows = self._rows, np.empty((2 * i, self._space.n))
-            self._rows[:i] = full
-        scale(self._rows[i], 1 / length, s)
-        scale(self._rows[i + 1], 1 / length, y)
+    def store(self, s: Vector, y: Vector, window: Window) -> None:
+        """Keep the pair that was proposed last."""
         self.window = window
 
+    def _with(self, pair: Vector, gram: Vector) -> Window:
+        """A window with one more pair, less the oldest if the memory is full."""
+        old = self.window.pairs
+        kept = old[1:] if len(old) == self._memory else old
+        pairs = padded(kept, (len(kept) + 1, 2, len(gram)))
+        pairs[-1] = pair
+        return Window(pairs, gram)
 
-def bordered(matrix: Vector) -> Vector:
-    """A copy with two more rows and columns, all zero: room for one more pair."""
-    larger = np.zeros((len(matrix) + 2, len(matrix) + 2))
-    larger[:-2, :-2] = matrix
+
+class Ring(Pairs):
+    """The rows are s and y themselves, and a new pair overwrites the oldest.
+
+    That takes one pass over the rows and one message. Inner products come from the Gram matrix,
+    which resolves the angle between two rows only to about 1e-8.
+    """
+
+    def __init__(self, space: Space, memory: int) -> None:
+        super().__init__(space, memory, 2 * memory)
+
+    def propose(self, s: Vector, y: Vector) -> Window | None:
+        products = self._space.project_two(self.rows, s, y)
+        ss, yy = float(products[-2, 0]), float(products[-1, 1])
+        if not _in_range(ss, yy):
+            return None
+        self._length = ss**0.5
+        products[:-2] /= self._length
+        products[-2:] /= ss
+
+        pairs, old = self.window
+        i = self._slot = int(pairs[0, 0].argmax()) if len(pairs) == self._memory else len(old)
+        size, new = max(len(old), i + 2), slice(i, i + 2)
+        gram = padded(old, (size, size))
+        gram[: len(old), new] = products[:-2]
+        gram[new, new] = products[-2:]
+        gram[new] = gram[:, new].T
+        return self._with(np.eye(2, size, i), gram)
+
+    def store(self, s: Vector, y: Vector, window: Window) -> None:
+        scale(self._rows[self._slot], 1 / self._length, s)
+        scale(self._rows[self._slot + 1], 1 / self._length, y)
+        super().store(s, y, window)
+
+
+class Basis(Pairs):
+    """The rows are an orthonormal basis of all the pairs seen, so there are at most n of them.
+
+    That is as accurate as a dense matrix. No row is ever given up, so it serves an unlimited
+    memory, and one large enough to span the whole space.
+    """
+
+    def __init__(self, space: Space, memory: int | None) -> None:
+        super().__init__(space, memory, min(_FIRST_CAPACITY, space.size))
+
+    def propose(self, s: Vector, y: Vector) -> Window | None:
+        ss, yy = self._space.dots((s, s), (y, y))
+        if not _in_range(ss, yy):
+            return None
+        of_s = self._coefficients(s, len(self.rows))
+        of_y = self._coefficients(y, len(of_s))
+        pair = np.array([padded(of_s, of_y.shape), of_y]) / ss**0.5
+        return self._with(pair, np.eye(len(of_y)))
+
+    def _coefficients(self, v: Vector, k: int) -> Vector:
+        """v in terms of the first k rows and, if they do not span it, of a new one after them."""
+        space = self._space
+        first = space.project(self._rows[:k], v)
+        if k == space.size:
+            return first
+        if k == len(self._rows):
+            full, self._rows = self._rows, np.empty((min(2 * k, space.size), space.n))
+            self._rows[:k] = full
+
+        # Gram-Schmidt twice. If the second round removes much, the remainder was only rounding.
+        rows, new = self._rows[:k], self._rows[k]
+        second = space.project(rows, expand(new, 1.0, v, -first, rows))
+        length = space.norm(expand(new, 1.0, new, -second, rows))
+        if length <= max(np.abs(second).sum(), 1e-290):
+            return first + second
+        scale(new, 1 / length, new)
+        return np.append(first + second, length)
+
+
+def pairs_for(space: Space, memory: int | None) -> Pairs:
+    if memory is None or 2 * memory >= space.size:
+        return Basis(space, memory)
+    return Ring(space, memory)
+
+
+def padded(array: Vector, shape: tuple[int, ...]) -> Vector:
+    """A copy, filled up with zeros to this shape."""
+    larger = np.zeros(shape)
+    larger[tuple(map(slice, array.shape))] = array
     return larger
+
+
+def _in_range(ss: float, yy: float) -> bool:
+    return 1e-290 < ss < 1e290 and 1e-290 < yy < 1e290 and 1e-290 < yy / ss < 1e290

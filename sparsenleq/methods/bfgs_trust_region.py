@@ -1,0 +1,133 @@
+"""Yuan, Chen and Wei, "A nonmonotone adaptive trust-region algorithm for symmetric nonlinear
+equations" (2010).
+
+B approximates J'J, and since J is symmetric, q = J F is the gradient of f = ||F||^2 / 2. The step
+minimises q'd + d'B d / 2 within the radius c^p ||q|| ||B^-1||, for the first p = 0, 1, ... with
+
+    (largest recent f - f(x + d)) / (the fall of the model) >= rho.
+
+The first radius always holds the quasi-Newton step, and no radius is carried to the next iteration.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, Self
+
+from sparsenleq.globalization.dogleg import Dogleg
+from sparsenleq.globalization.line_search import SHORTEST
+from sparsenleq.globalization.nonmonotone import WindowMaximum
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.linear.steihaug import steihaug_toint
+from sparsenleq.methods.base import Step, require
+from sparsenleq.methods.symmetric import SymmetricMethod, squared_secant
+from sparsenleq.quasi_newton.broyden_class import BroydenClass
+from sparsenleq.quasi_newton.secant import accept, check_window
+from sparsenleq.status import Stop
+from sparsenleq.vectors import Vector
+from sparsenleq.workspace import Workspace
+
+_CG_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class BFGSTrustRegion(SymmetricMethod):
+    """Yuan, Chen and Wei's BFGS trust-region method, for a symmetric Jacobian.
+
+    The Jacobian may be indefinite, at the price of squaring its condition number. An iteration
+    costs two products with it and one residual call, and one more call for each rejected step.
+
+    Parameters
+    ----------
+    memory : int or None
+        The number of secant pairs kept, at two vectors each. None keeps them all.
+    scaled : bool
+        Whether B starts from a multiple of the identity fitted to the system, or from I.
+    subproblem : {"dogleg", "steihaug"}
+        How the model is minimised within the radius: on the dogleg path, or by Steihaug and Toint's
+        truncated conjugate gradients.
+    shrink : float
+        The factor c in (0, 1) by which the radius falls after a rejection.
+    window : int
+        The number M of earlier iterates over which the largest f is taken.
+    rho : float
+        The share in (0, 1) of the predicted decrease that a step must bring.
+    unit_probes : bool
+        Whether B is updated with the paper's difference, which adds a change in F to x and so
+        depends on the units of both, or with a product with the Jacobian.
+    """
+
+    name: ClassVar[str] = "bfgs-trust-region"
+
+    subproblem: Literal["dogleg", "steihaug"] = "dogleg"
+    shrink: float = 0.25
+    window: int = 10
+    rho: float = 0.1
+    unit_probes: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(
+            self.subproblem in ("dogleg", "steihaug"),
+            f"subproblem must be 'dogleg' or 'steihaug', not {self.subproblem!r}",
+        )
+        require(0 < self.shrink < 1, f"shrink must lie in (0, 1), not {self.shrink}")
+        require(0 < self.rho < 1, f"rho must lie in (0, 1), not {self.rho}")
+        check_window(self.window)
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """The paper's settings, except for those given. It stops at ``ftol=1e-5, norm=2``."""
+        paper = cls(memory=None, scaled=False, shrink=0.01, window=10, rho=0.8, unit_probes=True)
+        return replace(paper, **overrides)
+
+    def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
+        q, recent = point.work("Hp"), WindowMaximum(self.window)
+        B.restart(slope * slope)
+        while True:
+            model.product(point.f, q)
+            radius = self._search(point, B, q, recent.update(point.norm * point.norm / 2))
+            s, change = accept(point)
+            yield Step(radius=radius)
+            B.update(s, squared_secant(point, model, s, change, self.unit_probes))
+
+    def _search(self, point: Iterate, B: BroydenClass, q: Vector, reference: float) -> float:
+        """Leave the first acceptable step as the trial point, and return its radius."""
+        d = point.work("d")
+        radius = point.space.norm(q) / B.extreme_eigenvalues()[0]
+        shortest = SHORTEST * radius
+        minimise = self._minimiser(point, B, q, d)
+        while shortest < radius < math.inf:
+            predicted, length = minimise(radius)
+            trial = point.try_step(d)
+            if reference - trial * trial / 2 >= self.rho * predicted > 0:
+                return radius
+            radius *= self.shrink
+            while radius >= length > 0:  # these radii would give the same step again
+                radius *= self.shrink
+        raise Stop()
+
+    def _minimiser(
+        self, point: Iterate, B: BroydenClass, q: Vector, d: Vector
+    ) -> Callable[[float], tuple[float, float]]:
+        """A function that puts the step for a radius in d, and returns its gain and its length."""
+        if self.subproblem == "dogleg":
+            newton = point.work("p")
+            B.solve(q, newton, -1.0)
+            return Dogleg(B.space, B.apply, q, newton, d).step
+
+        work, limit = _Borrowing(point), B.most_cg_steps()
+        return lambda radius: steihaug_toint(
+            B.space, B.apply, q, radius, d, rtol=_CG_TOLERANCE, max_iter=limit, work=work
+        )[:2]
+
+
+class _Borrowing(Workspace):
+    """The point's scratch vectors. "Hp" holds q, so the idle trial residual stands in for it."""
+
+    def __init__(self, point: Iterate) -> None:
+        self._point = point
+
+    def __call__(self, name: str) -> Vector:
+        return self._point.trial_f if name == "Hp" else self._point.work(name)

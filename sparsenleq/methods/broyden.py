@@ -1,0 +1,80 @@
+"""Broyden, "A class of methods for solving nonlinear simultaneous equations" (1965).
+
+B approximates J, and the direction solves B d = -F. It need not point downhill, so the line search
+is the tolerant one of La Cruz, Martinez and Raydan (2006), which at the k-th step asks for
+
+    ||F(x + alpha d)||^2 <= largest recent ||F||^2 + ||F_0||^2 / k^2 - sigma alpha^2 ||F||^2.
+
+When the memory is full, B starts again from the newest pair and a multiple of the identity fitted
+to it. That solves more systems, in fewer steps, than forgetting one pair at a time.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+from sparsenleq.globalization.line_search import backtrack
+from sparsenleq.globalization.nonmonotone import WindowMaximum
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.methods.base import Method, Step
+from sparsenleq.quasi_newton.compact import CompactMatrix, check_memory
+from sparsenleq.quasi_newton.secant import accept, below, check_window, slope_along, with_restarts
+from sparsenleq.quasi_newton.unsymmetric import GoodBroyden
+
+_SHRINK = 0.3
+_SIGMA = 1e-4
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecantMethod(Method):
+    """Broyden's iteration, with any compact matrix for B."""
+
+    _matrix: ClassVar[type[CompactMatrix]]
+
+    memory: int | None = 10
+    window: int = 10
+
+    def __post_init__(self) -> None:
+        check_memory(self.memory)
+        check_window(self.window)
+
+    def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
+        B = self._matrix(point.space, self.memory)
+        return with_restarts(partial(self._run, point, B), point, model.product)
+
+    def _run(self, point: Iterate, B: CompactMatrix, slope: float) -> Iterator[Step]:
+        d, recent, allowance = point.work("d"), WindowMaximum(self.window), point.norm * point.norm
+        B.restart(slope)
+        for k in itertools.count(1):
+            B.solve(point.f, d, -1.0)
+            FF = point.norm * point.norm
+            acceptable = below(recent.update(FF) + allowance / k**2, _SIGMA * FF)
+            alpha = backtrack(point, d, acceptable, _SHRINK)
+            s, y = accept(point)
+            yield Step(length=alpha)
+            if len(B) == self.memory:
+                B.restart(slope_along(point.space, s, y) or slope)
+            if not B.update(s, y):
+                return
+
+
+@dataclass(frozen=True, kw_only=True)
+class Broyden(SecantMethod):
+    """Broyden's "good" method in limited memory, with a nonmonotone line search.
+
+    An iteration costs one residual call, and more if it backtracks. It suits well-conditioned
+    systems, dense ones included.
+
+    Parameters
+    ----------
+    memory : int or None
+        The number of secant pairs gathered before a restart, at two vectors each. None keeps all.
+    window : int
+        The number of earlier iterates over which the largest residual is taken.
+    """
+
+    name: ClassVar[str] = "broyden"
+    _matrix: ClassVar[type[CompactMatrix]] = GoodBroyden

@@ -1,0 +1,100 @@
+"""Li and Zhao, "A Gauss-Newton-based Broyden's class algorithm for parameters of regression
+analysis" (2011), after Li and Fukushima (1999).
+
+B approximates J'J, and since J is symmetric, q = J F is the gradient of ||F||^2 / 2. The direction
+solves B d = -q, and its length is the first alpha in 1, r, r^2, ... with
+
+    ||F(x + alpha d)||^2 <= (1 + e) ||F||^2 - sigma1 ||alpha F||^2 - sigma2 gamma ||alpha d||^2,
+
+where e = 1 / k^2 at the k-th step, and B starts from gamma I. The paper has gamma = 1; the factor
+gives both sides the same units.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+from sparsenleq.globalization.line_search import backtrack
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.methods.base import Step, require
+from sparsenleq.methods.symmetric import SymmetricMethod, squared_secant
+from sparsenleq.quasi_newton.broyden_class import BroydenClass, check_phi
+from sparsenleq.quasi_newton.secant import accept, below
+from sparsenleq.vectors import Vector, axpy, combine, scale
+
+_FIRST_PROBE = 1e-4  # the paper's step length before the first step
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussNewtonBroyden(SymmetricMethod):
+    """Li and Zhao's Gauss-Newton method with Broyden class updates, for a symmetric Jacobian.
+
+    The Jacobian may be indefinite, at the price of squaring its condition number. An iteration
+    costs two products with it and one residual call, and more calls if it backtracks.
+
+    Parameters
+    ----------
+    phi : float
+        The member of the Broyden class: 0 is BFGS and 1 is DFP. With a negative value, updates that
+        would make B singular or indefinite are skipped.
+    memory : int or None
+        The number of secant pairs kept, at two vectors each. None keeps them all.
+    scaled : bool
+        Whether B starts from a multiple of the identity fitted to the system, or from I.
+    shrink : float
+        The factor r in (0, 1) by which a rejected step is shortened.
+    sigma1, sigma2 : float
+        The positive weights of the residual and of the step in the decrease that a step must bring.
+    unit_probes : bool
+        Whether products with the Jacobian are the paper's differences, which add multiples of F to
+        x and so depend on the units of both.
+    """
+
+    name: ClassVar[str] = "gauss-newton-broyden"
+
+    phi: float = 0.0
+    shrink: float = 0.3
+    sigma1: float = 1e-4
+    sigma2: float = 1e-12
+    unit_probes: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_phi(self.phi)
+        require(0 < self.shrink < 1, f"shrink must lie in (0, 1), not {self.shrink}")
+        require(self.sigma1 > 0, f"sigma1 must be positive, not {self.sigma1}")
+        require(self.sigma2 > 0, f"sigma2 must be positive, not {self.sigma2}")
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """The paper's settings, except for those given. It stops at ``ftol=1e-5, norm=2``."""
+        paper = cls(
+            memory=None, scaled=False, shrink=0.1, sigma1=1e-4, sigma2=1e-4, unit_probes=True
+        )
+        return replace(paper, **overrides)
+
+    def _phi(self) -> float:
+        return self.phi
+
+    def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
+        d, alpha = point.work("d"), _FIRST_PROBE
+        B.restart(slope * slope)
+        for k in itertools.count(1):
+            B.solve(self._gradient(point, model, alpha), d, -1.0)
+            FF = point.norm * point.norm
+            decrease = self.sigma1 * FF + self.sigma2 * B.gamma * point.space.dot(d, d)
+            alpha = backtrack(point, d, below(FF + FF / k**2, decrease), self.shrink)
+            s, change = accept(point)
+            yield Step(length=alpha)
+            B.update(s, squared_secant(point, model, s, change, self.unit_probes))
+
+    def _gradient(self, point: Iterate, model: Model, a: float) -> Vector:
+        """J F, or the paper's (F(x + a F) - F) / a for the previous step length a."""
+        q = point.work("p")
+        if not self.unit_probes:
+            model.product(point.f, q)
+            return q
+        point.evaluate(combine(point.work("r"), 1.0, point.x, a, point.f), q)
+        return scale(q, 1 / a, axpy(-1.0, point.f, q))

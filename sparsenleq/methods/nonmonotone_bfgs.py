@@ -1,0 +1,75 @@
+"""Yuan and Yu, "A nonmonotone line search method for symmetric nonlinear equations" (2010).
+
+B approximates J. The direction solves B d = -F, and its length is the first alpha in 1, r, r^2, ...
+with
+
+    ||F(x + alpha d)||^2 - C <= delta alpha^2 gamma F'd,
+
+where C is Zhang and Hager's average of the past ||F||^2, and B starts from gamma I. The paper has
+gamma = 1; the factor gives both sides the same units. A negative definite system is solved as -F.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+from sparsenleq.globalization.line_search import backtrack
+from sparsenleq.globalization.nonmonotone import RunningAverage
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.methods.base import Step, require
+from sparsenleq.methods.symmetric import SymmetricMethod
+from sparsenleq.quasi_newton.broyden_class import BroydenClass
+from sparsenleq.quasi_newton.secant import accept, below
+
+
+@dataclass(frozen=True, kw_only=True)
+class NonmonotoneBFGS(SymmetricMethod):
+    """Yuan and Yu's BFGS line search method, for a symmetric definite Jacobian.
+
+    An iteration costs one residual call, and more if it backtracks.
+
+    Parameters
+    ----------
+    memory : int or None
+        The number of secant pairs kept, at two vectors each. None keeps them all.
+    scaled : bool
+        Whether B starts from a multiple of the identity fitted to the system, or from I.
+    shrink : float
+        The factor r in (0, 1) by which a rejected step is shortened.
+    delta : float
+        The weight in (0, 1) of the decrease that a step must bring.
+    rho : float
+        The weight in [0, 1] of the past in the reference value. 0 makes the search monotone.
+    """
+
+    name: ClassVar[str] = "nonmonotone-bfgs"
+    _needs_definite: ClassVar[bool] = True
+
+    shrink: float = 0.3
+    delta: float = 1e-6
+    rho: float = 0.8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(0 < self.shrink < 1, f"shrink must lie in (0, 1), not {self.shrink}")
+        require(0 < self.delta < 1, f"delta must lie in (0, 1), not {self.delta}")
+        require(0 <= self.rho <= 1, f"rho must lie in [0, 1], not {self.rho}")
+
+    @classmethod
+    def published(cls, **overrides: Any) -> Self:
+        """The paper's settings, except for those given. It stops at ``ftol=1e-6, norm=2``."""
+        return replace(cls(memory=None, scaled=False, shrink=0.1, delta=1e-3, rho=0.8), **overrides)
+
+    def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
+        sign, d, average = math.copysign(1, slope), point.work("d"), RunningAverage(self.rho)
+        B.restart(abs(slope))
+        while True:
+            C = average.update(point.norm * point.norm)
+            B.solve(point.f, d, -1.0)
+            decrease = -self.delta * B.gamma * point.space.dot(point.f, d)
+            alpha = backtrack(point, d, below(C, decrease), self.shrink, sign)
+            s, y = accept(point, sign)
+            yield Step(length=alpha)
+            B.update(s, y)

@@ -1,0 +1,84 @@
+"""DF-SANE: La Cruz, Martinez and Raydan, "Spectral residual method without gradient information for
+solving large-scale nonlinear systems of equations" (2006).
+
+The direction is d = -(s's / s'y) F. It need not point downhill, so x + alpha d and x - alpha d are
+tried in turn until
+
+    ||F(x +- alpha d)||^2 <= largest recent ||F||^2 + ||F_0||^2 / k^2 - sigma alpha^2 ||F||^2
+
+holds at the k-th step. Each side shortens its own alpha by a safeguarded parabola.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+from sparsenleq.globalization.line_search import SHORTEST
+from sparsenleq.globalization.nonmonotone import WindowMaximum
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.methods.base import Method, Step, require
+from sparsenleq.quasi_newton.secant import accept, below, check_window, with_restarts
+from sparsenleq.status import Stop
+
+_RANGE = 1e10  # how far the spectral coefficient may stray from the measured slope
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpectralResidual(Method):
+    """The derivative-free spectral residual method, DF-SANE.
+
+    It keeps no matrix, and an iteration costs little more than its one residual call. It suits
+    well-conditioned systems whose Jacobian has a definite symmetric part.
+
+    Parameters
+    ----------
+    window : int
+        The number of earlier iterates over which the largest residual is taken.
+    sigma : float
+        The weight in (0, 1) of the decrease that a step must bring.
+    """
+
+    name: ClassVar[str] = "df-sane"
+
+    window: int = 10
+    sigma: float = 1e-4
+
+    def __post_init__(self) -> None:
+        check_window(self.window)
+        require(0 < self.sigma < 1, f"sigma must lie in (0, 1), not {self.sigma}")
+
+    def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
+        return with_restarts(partial(self._run, point), point, model.product)
+
+    def _run(self, point: Iterate, slope: float) -> Iterator[Step]:
+        recent, allowance = WindowMaximum(self.window), point.norm * point.norm
+        coefficient = 1 / slope
+        for k in itertools.count(1):
+            FF = point.norm * point.norm
+            acceptable = below(recent.update(FF) + allowance / k**2, self.sigma * FF)
+            alpha = _search_both_ways(point, coefficient, acceptable)
+            s, y = accept(point)
+            yield Step(length=alpha)
+            ss, sy = point.space.dots((s, s), (s, y))
+            if not abs(sy) / _RANGE < abs(slope) * ss < abs(sy) * _RANGE:
+                return
+            coefficient = ss / sy
+
+
+def _search_both_ways(
+    point: Iterate, coefficient: float, acceptable: Callable[[float, float], bool]
+) -> float:
+    """The length of the first acceptable step along -+ ``coefficient`` F, left as the trial."""
+    alpha, other = 1.0, 1.0
+    while alpha > SHORTEST:
+        trial = point.try_step(point.f, -alpha * coefficient)
+        if acceptable(alpha, trial):
+            return alpha
+        # The parabola through both values, with the slope that a Newton direction would have.
+        ratio = trial / point.norm
+        shrink = alpha / max(ratio * ratio + 2 * alpha - 1, 2 * alpha)
+        alpha, other, coefficient = other, alpha * max(shrink, 0.1), -coefficient
+    raise Stop()

@@ -1,0 +1,105 @@
+"""What the four methods for symmetric Jacobians share, and the tests of their assumptions."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+from scipy.linalg import eigvalsh_tridiagonal
+
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.model import Model
+from sparsenleq.methods.base import Method, Step
+from sparsenleq.quasi_newton.broyden_class import BroydenClass
+from sparsenleq.quasi_newton.compact import check_memory
+from sparsenleq.quasi_newton.secant import with_restarts
+from sparsenleq.status import Status, Stop
+from sparsenleq.vectors import Vector, axpy, combine, scale
+
+_LANCZOS_STEPS = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class SymmetricMethod(Method):
+    """A method that keeps a positive definite matrix B of the Broyden class."""
+
+    memory: int | None = 5
+    scaled: bool = True
+
+    _needs_definite: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_memory(self.memory)
+
+    def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
+        B = BroydenClass(point.space, self.memory, self._phi(), self.scaled)
+        run = partial(self._run, point, model, B)
+        return with_restarts(run, point, model.product, None if self.scaled else 1.0)
+
+    def _phi(self) -> float:
+        return 0.0
+
+    def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
+        """The paper's iteration, from the first guess that J is ``slope`` times the identity."""
+        raise NotImplementedError
+
+    def _objection(self, point: Iterate, model: Model) -> Stop | None:
+        if model.symmetric is False or _is_unsymmetric(point, model):
+            return Stop(Status.NOT_SYMMETRIC)
+        if self._needs_definite and _is_indefinite(point, model):
+            return Stop(Status.NOT_DEFINITE)
+        return None
+
+
+def squared_secant(
+    point: Iterate, model: Model, s: Vector, change: Vector, unit_probes: bool
+) -> Vector:
+    """y = J ``change``, which is about J'J s, for the step s that has just changed F by that much.
+
+    With ``unit_probes`` it is the papers' difference from the old point, F(x + change) - F(x).
+    """
+    y = point.work("d")
+    if not unit_probes:
+        model.product(change, y)
+        return y
+    probe = combine(point.work("Hp"), 1.0, point.x, -1.0, s)
+    point.evaluate(axpy(1.0, change, probe), y)
+    return axpy(-1.0, combine(probe, 1.0, point.f, -1.0, change), y)
+
+
+def _is_unsymmetric(point: Iterate, model: Model) -> bool:
+    """Whether u'J v and v'J u differ, for random u and v, by more than the products' errors."""
+    space = point.space
+    u, v, Ju, Jv = map(point.work, ("d", "r", "p", "Hp"))
+    model.product(space.random(1, u), Ju)
+    model.product(space.random(2, v), Jv)
+    uJv, vJu = space.dots((u, Jv), (v, Ju))
+    size = space.norm(Ju) + space.norm(Jv)
+    model.product(combine(u, -1.0, u, -1.0, v), v)
+    error = space.norm(axpy(1.0, Jv, axpy(1.0, Ju, v)))  # J u + J v + J (-u - v)
+    return abs(uJv - vJu) > 10 * error + 1e-6 * size
+
+
+def _is_indefinite(point: Iterate, model: Model) -> bool:
+    """Whether a few Lanczos steps find curvature of both signs."""
+    space = point.space
+    previous, v, w = map(point.work, ("d", "r", "p"))
+    previous.fill(0.0)
+    beta = space.norm(space.random(1, w))
+    alphas: list[float] = []
+    betas: list[float] = []
+    for _ in range(min(_LANCZOS_STEPS, space.size)):
+        model.product(scale(v, 1 / beta, w), w)
+        alpha = space.dot(v, axpy(-beta, previous, w))
+        beta = space.norm(axpy(-alpha, v, w))
+        if beta == math.inf:
+            return False
+        alphas.append(alpha)
+        betas.append(beta)
+        if beta <= 1e-6 * abs(alpha) + 1e-300:
+            break
+        previous, v = v, previous
+    lowest, highest = eigvalsh_tridiagonal(alphas, betas[:-1])[[0, -1]]
+    error = 100 * math.sqrt(point.system.precision) * (highest - lowest)
+    return bool(lowest < -error and highest > error)

@@ -1,0 +1,75 @@
+"""How a secant method learns from the system: a first slope, a pair from each step, and restarts.
+
+Between two steps the loop may use the trial point, so pairs are kept in scratch vectors. These are
+the ones that Steihaug-Toint uses, which are idle at that time.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from numbers import Integral
+from typing import TypeVar
+
+from sparsenleq.iterate import Iterate
+from sparsenleq.linear.operator import Apply
+from sparsenleq.status import Status, Stop
+from sparsenleq.vectors import Space, Vector, combine
+
+T = TypeVar("T")
+
+_HUGE = 1e150  # its square is still finite
+
+
+def accept(point: Iterate, sign: float = 1.0) -> tuple[Vector, Vector]:
+    """Move to the trial point; return the step, and the change in F times ``sign``."""
+    point.accept()
+    s = combine(point.work("r"), 1.0, point.x, -1.0, point.trial_x)
+    y = combine(point.work("p"), sign, point.f, -sign, point.trial_f)
+    return s, y
+
+
+def slope_along(space: Space, v: Vector, Jv: Vector) -> float | None:
+    """The multiple of the identity that stands in for J: ||J v|| / ||v||, signed like v'J v."""
+    size = space.norm(Jv) / space.norm(v)
+    return math.copysign(size, space.dot(v, Jv)) if 1 / _HUGE < size < _HUGE else None
+
+
+def _measured_slope(point: Iterate, jacobian: Apply) -> float:
+    """The slope along F or, if J tells nothing there, one that makes the step as long as x."""
+    jacobian(point.f, JF := point.work("p"))
+    blind = min(max(point.max_residual / (point.size or 1.0), 1 / _HUGE), _HUGE)
+    return slope_along(point.space, point.f, JF) or blind
+
+
+def with_restarts(
+    run: Callable[[float], Iterator[T]], point: Iterate, jacobian: Apply, guess: float | None = None
+) -> Iterator[T]:
+    """The steps of ``run(slope)``, begun afresh whenever it ends or stalls.
+
+    The first run starts from ``guess``, if there is one, and the others from a measured slope. When
+    a measured slope leads to no step at all, there is nothing left to try.
+    """
+    while True:
+        hopeful = guess is not None
+        try:
+            for step in run(guess or _measured_slope(point, jacobian)):
+                hopeful = True
+                yield step
+        except Stop as stop:
+            if stop.status is not Status.STALLED or not hopeful:
+                raise
+        if not hopeful:
+            raise Stop()
+        guess = None
+
+
+def below(reference: float, decrease: float) -> Callable[[float, float], bool]:
+    """The line search test ||F(x + alpha d)||^2 < reference - alpha^2 decrease.
+
+    Unlike Armijo's, it needs no derivative of ||F|| along d, which a secant method does not have.
+    """
+    return lambda alpha, trial: trial * trial < reference - alpha * alpha * decrease
+
+
+def check_window(window: int) -> None:
+    if not (isinstance(window, Integral) and window >= 0):
+        raise ValueError(f"window must be a non-negative integer, not {window!r}")
