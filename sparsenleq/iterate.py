@@ -3,10 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from sparsenleq.jit import from_magnitude, kernel, magnitude
-from sparsenleq.status import Stop
+from sparsenleq.status import Status, Stop
 from sparsenleq.system import System
 from sparsenleq.threads import split
 from sparsenleq.vectors import Vector, scale
@@ -44,7 +45,7 @@ class Iterate:
         self._x0 = x0
         self.system.start(x0, self.x, self.f)
         self._arrive()
-        self.start_size = self.size
+        self.start_size, self.first_version = self.size, self.version
         self._saved_norm = math.inf
 
     def _arrive(self) -> None:
@@ -54,6 +55,11 @@ class Iterate:
         self.version += 1
         self._undefined_at = -1
         self._keeps_off_bounds = False
+
+    @property
+    def trial_step(self) -> float:
+        """The maximum norm of the last trial step at which F was evaluated."""
+        return self._trial[3]
 
     def origin(self) -> Vector:
         """x0, as a new vector."""
@@ -121,10 +127,14 @@ class Iterate:
         self.x[:], self.f[:] = x, f
         self._arrive()
 
-    def return_to_start(self) -> None:
+    def return_to_start(self, seed: int | None = None) -> None:
+        """Move to x0, or with a seed to a random point that has the same signs."""
         x, f = self.origin(), self.space.empty()
-        if self.evaluate(x, f) < math.inf:
-            self.jump(x, f)
+        if seed is not None:
+            x += self.space.random(seed) * np.where(x == 0, self.start_size or 1.0, x)
+        if self.evaluate(x, f) == math.inf:
+            raise Stop(Status.DOMAIN_ERROR)
+        self.jump(x, f)
 
     def return_to_best(self) -> None:
         """Move to the accepted point with the smallest residual."""

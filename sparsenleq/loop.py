@@ -1,6 +1,7 @@
 """The one iteration loop."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from scipy.optimize import OptimizeResult
 
@@ -11,7 +12,7 @@ from sparsenleq.progress import Progress
 from sparsenleq.result import Attempt, Record, Result
 from sparsenleq.status import MESSAGES, Status, Stop
 from sparsenleq.stopping.diagnosis import diagnose
-from sparsenleq.stopping.rule import ErrorRule, ResidualRule
+from sparsenleq.stopping.rule import SMALL, ErrorRule, ResidualRule
 from sparsenleq.stopping.watchdog import Watchdog
 from sparsenleq.strategy import Link
 
@@ -50,6 +51,8 @@ class Run:
                 break
             if link.start == "here" and not isinstance(stop, _Finished):
                 continue
+            if link.start == "near" and point.space.size > SMALL:
+                continue
             self._progress.note(
                 f"      {self._attempts[-1].method} ended; trying {link.method.name}"
             )
@@ -67,7 +70,10 @@ class Run:
         point, first = self._point, len(self._history)
         try:
             if self._attempts and link.start != "here":
-                (point.return_to_start if link.start == "x0" else point.return_to_best)()
+                if link.start == "best":
+                    point.return_to_best()
+                else:
+                    point.return_to_start(len(self._attempts) if link.start == "near" else None)
                 self._model.forget()
             stop = Stop(self._iterate(link))
         except Stop as raised:
@@ -80,14 +86,14 @@ class Run:
     def _iterate(self, link: Link) -> Status:
         """Step until there is a success to return or a `Stop` to raise."""
         point, model, method, options = self._point, self._model, link.method, self._options
-        self._rule: ResidualRule | ErrorRule = (
+        rule: ResidualRule | ErrorRule = (
             ErrorRule(point, model, options.xtol)
             if options.ftol is None
             else ResidualRule(point, model, options.ftol)
         )
         newton, watchdog = method._uses_newton_steps(), Watchdog(point, link.patience)
         steps, version = method._steps(point, model), point.version
-        while not (verdict := self._rule.verdict(newton)):
+        while not (verdict := rule.verdict(newton)):
             if point.version != version:  # the rule has moved x, so the method's memory is void
                 steps = method._steps(point, model)
             self._check_limits()
@@ -99,7 +105,7 @@ class Run:
             except Stop as stop:
                 if stop.status in _FINAL or isinstance(stop, _Finished):
                     raise
-                if verdict := self._rule.verdict(newton) or self._rule.verdict_at_rest():
+                if verdict := rule.verdict(newton) or rule.verdict_at_rest():
                     break
                 if not model.sharpen() or watchdog.iterations >= link.max_iter:
                     raise
@@ -107,27 +113,21 @@ class Run:
                 watchdog.extend()
             version = point.version
             if watchdog.resting(2.0**-14 if newton else 2.0**-40):
-                if verdict := self._rule.verdict_at_rest():
+                if verdict := rule.verdict_at_rest():
                     break
                 model.sharpen()
             elif newton and watchdog.slow():
                 model.review()
-        if newton and verdict is Status.STEP_TOLERANCE:
-            self._polish(method)
+        if newton and verdict is Status.STEP_TOLERANCE and isinstance(rule, ErrorRule):
+            self._polish(method, rule)
         return verdict
 
-    def _polish(self, method: Method) -> None:
-        """Take the correction that proved x accurate. It is at hand, and gains digits."""
-        point, model, limit = self._point, self._model, self._options.max_iter
-        if model.length < 1e-14 * point.size or len(self._history) == limit:
-            return
-        try:
-            c = model.correction()
-            if c is not None and point.try_step(c, -1.0) <= 2 * point.norm:
-                point.accept()
+    def _polish(self, method: Method, rule: ErrorRule) -> None:
+        with suppress(Stop):  # no limit can undo the success
+            self._check_limits()
+            for _ in rule.polish():
                 self._record(method, Step(length=1.0))
-        except Stop:  # a limit cannot undo the success
-            return
+                self._check_limits()
 
     def _check_limits(self) -> None:
         if len(self._history) == self._options.max_iter:

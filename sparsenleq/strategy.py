@@ -6,16 +6,21 @@ from typing import Any, NamedTuple
 from sparsenleq.methods import METHODS
 from sparsenleq.methods.base import Method
 from sparsenleq.methods.homotopy import Homotopy
+from sparsenleq.methods.levenberg_marquardt import LevenbergMarquardt
 from sparsenleq.methods.newton import Newton
 from sparsenleq.methods.pseudo_transient import PseudoTransient
 from sparsenleq.methods.trust_region import TrustRegion
 
 
 class Link(NamedTuple):
-    """A method, where it starts, and when it is given up."""
+    """A method, where it starts, and when it is given up.
+
+    It starts from ``"x0"``; from the ``"best"`` point so far; from a random point ``"near"`` x0, if
+    the system is small; or from ``"here"``, if the link before it ran to its own end.
+    """
 
     method: Method
-    start: str  # "x0", "best", or "here": only if the link before ran to its end, and from there
+    start: str
     patience: float  # iterations in which the residual must fall by a tenth
     max_iter: float
 
@@ -23,13 +28,17 @@ class Link(NamedTuple):
 _FINISH = Link(TrustRegion(), "here", 10, 100)
 
 AUTO = (
-    Link(TrustRegion(), "x0", 12, 300),
+    Link(TrustRegion(), "x0", 12, 2000),
     Link(Newton(line_search=False), "x0", 50, 300),
+    Link(LevenbergMarquardt(), "x0", 25, 1000),
     Link(PseudoTransient(), "x0", 50, 300),
     Link(Homotopy(), "x0", 100, 200),
     _FINISH,
-    Link(Homotopy(direction=1), "x0", 100, 200),
+    Link(Homotopy(), "best", 100, 200),
     _FINISH,
+    Link(Homotopy(direction=1), "best", 100, 200),
+    _FINISH,
+    *[Link(TrustRegion(), "near", 12, 300)] * 4,
     Link(TrustRegion(), "best", 30, 1000),
 )
 

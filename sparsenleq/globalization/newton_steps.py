@@ -1,9 +1,10 @@
-"""Two tests that the Newton-like methods share: for an old Jacobian, and for a rising residual."""
+"""Tests of a step that the Newton-like methods share."""
 
 import math
 
 from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian.model import Model
+from sparsenleq.vectors import axpy, combine
 
 
 def chord_step(point: Iterate, model: Model) -> bool:
@@ -13,6 +14,21 @@ def chord_step(point: Iterate, model: Model) -> bool:
         return False
     point.accept()
     return True
+
+
+def overreaches(point: Iterate, model: Model) -> bool:
+    """Whether the step just tried is longer than x, and F did not follow the model at all.
+
+    Where F saturates, as a logistic term does, such a step can lower ||F|| on the whole and yet
+    throw an unknown so far out that it never returns.
+    """
+    if point.trial_step <= point.size:
+        return False
+    change = point.work("behind")
+    step = combine(point.work("step"), 1.0, point.trial_x, -1.0, point.x)
+    model.jacobian().apply(step, change)
+    error = axpy(-1.0, change, combine(step, 1.0, point.trial_f, -1.0, point.f))
+    return point.space.norm(error) > point.space.norm(change)
 
 
 def contracts(point: Iterate, model: Model, trial: float) -> bool:

@@ -95,7 +95,7 @@ class Inverse:
                 yield from ("none" if preconditioner is None else "amg", lu)
 
     def _fills_in(self, A: Sparse) -> bool:
-        """Whether multigrid should go first. On a large grid, the estimate is not worth its time."""
+        """Whether multigrid should go first. On a large grid, no estimate is needed."""
         if A.shape[0] > 50_000 and A.array.nnz > 4.5 * A.shape[0] and _spreads(A):
             return True
         fill = self._direct.fill(A)

@@ -8,10 +8,11 @@ import math
 
 from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian.inverse import Inverse
+from sparsenleq.jacobian.products import slope
 from sparsenleq.jacobian.source import Source
 from sparsenleq.linear.matrices import Matrix
 from sparsenleq.linear.operator import Operator
-from sparsenleq.vectors import Vector
+from sparsenleq.vectors import Vector, axpy
 
 
 class Model:
@@ -35,7 +36,7 @@ class Model:
         self.symmetric = point.system.options.symmetric
         self.structure: str | None = None
         self._J: Operator | None = None
-        self._linearised_at = self._corrected_at = -1
+        self._linearised_at = self._corrected_at = self._mended_at = -1
         self.lag = 1.0
 
     def reset(self) -> None:
@@ -47,7 +48,7 @@ class Model:
 
     def forget(self) -> None:
         """Keep nothing that was measured at another point."""
-        self.source.reset()
+        self.source.steps.tuned = None
         self._reviewed_norm = math.inf
         self._discard()
 
@@ -114,6 +115,28 @@ class Model:
         contraction = self._point.contraction
         eta = 0.9 * min(contraction, 1.0) ** 2 if contraction else 0.01
         return min(max(eta, self.needed / 2, 1e-6), 0.1)
+
+    def mend(self) -> bool:
+        """After a Newton step has failed: sharpen J if the fault is its own, and not curvature.
+
+        An error of 1e-8 in the entries is fatal on a fine grid, but shows only along a smooth
+        direction, which is why the slope of F is measured along the correction itself.
+        """
+        point, source = self._point, self.source
+        if source.from_user or self._mended_at == point.version or self.length == math.inf:
+            return False
+        self._mended_at = point.version
+        size = (point.size or self.length) / self.length
+        t = min(max(2.0**-12, source.steps.relative * size), 2.0**-12 * size)
+        if slope(point, point.work("correction"), -t, error := point.work("behind")) == math.inf:
+            return False
+        axpy(-1.0, point.f, error)
+        if self.inverse.exact:
+            self.solve(error, in_x := point.work("probe"), 0.1)
+            wrong = point.space.max_norm(in_x) > self.length / 4
+        else:
+            wrong = point.space.norm(error) > (self.misfit + 0.25) * point.norm
+        return wrong and self.sharpen()
 
     def sharpen(self) -> bool:
         """Make the next Jacobian more accurate, at more cost. Tells whether that was possible."""

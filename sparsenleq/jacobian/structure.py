@@ -38,13 +38,13 @@ def hinted(point: Iterate) -> Compression | None:
     return _compressed(point.space, pattern, options.linear_solver == "banded")
 
 
-def detected(point: Iterate) -> Compression | None:
+def detected(point: Iterate, seed: int = 1) -> Compression | None:
     """The structure that F shows near x. None means that a matrix would not pay."""
     space, options = point.space, point.system.options
     banded = options.linear_solver == "banded"
     if space.n <= _TINY:
         return BandCompression(space, space.n, space.n) if banded else FullCompression(space.n)
-    probe = Probe(point.system.evaluate, point.x, point.box, space)
+    probe = Probe(point.system.evaluate, point.x, point.box, space, seed=seed)
     if widths := find_bandwidth(probe, min(_NARROW, space.n // 2)):
         return BandCompression(space, *widths)
     if space.n > _SMALL:
@@ -61,7 +61,7 @@ def detected(point: Iterate) -> Compression | None:
 
 def widened(point: Iterate, old: Compression) -> Compression | None:
     """A structure that holds ``old`` and what F shows near the present x; None if ``old`` does."""
-    if isinstance(old.matrix, Dense) or (new := detected(point)) is None:
+    if isinstance(old.matrix, Dense) or (new := detected(point, point.version + 1)) is None:
         return None
     if isinstance(new.matrix, Dense):
         return new

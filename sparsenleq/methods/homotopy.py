@@ -75,7 +75,7 @@ class _Path:
         return tau * w, tau
 
     def advance(self, v: Vector, tau: float, arc: float) -> int:
-        """Predict along the tangent and correct across it. Returns the corrections; 0 on failure."""
+        """Predict along the tangent, correct across it. Returns the corrections; 0 on failure."""
         point, d, dt, limit = self._point, arc * v, arc * tau, arc / 2
         for corrections in range(1, 7):
             if point.try_step(d) == math.inf:

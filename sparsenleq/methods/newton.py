@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from sparsenleq.globalization.line_search import backtrack
-from sparsenleq.globalization.newton_steps import chord_step, contracts
+from sparsenleq.globalization.newton_steps import chord_step, contracts, overreaches
 from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Method, Step, require
@@ -46,7 +46,7 @@ class Newton(Method):
             if not self.line_search:
                 return trial < math.inf
             if trial < (1 - 1e-4 * alpha * (1 - model.misfit)) * point.norm:
-                return True
+                return alpha == 1 or not overreaches(point, model)
             return alpha == 1 and contracts(point, model, trial)
 
         model.lag = self.lag
@@ -57,5 +57,7 @@ class Newton(Method):
             if (c := model.correction(fresh=True)) is None:
                 raise Stop(Status.LINEAR_SOLVER)
             alpha = backtrack(point, c, acceptable, 0.5, sign=-1.0)
+            if alpha < 1 and model.mend():
+                continue
             point.accept()
             yield Step(length=alpha)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sparsenleq.globalization.newton_steps import chord_step, contracts
+from sparsenleq.globalization.newton_steps import chord_step, contracts, overreaches
 from sparsenleq.globalization.radius import RULES
 from sparsenleq.globalization.subproblem import Euclidean, Preconditioned
 from sparsenleq.iterate import Iterate
@@ -21,7 +21,7 @@ from sparsenleq.vectors import EPS, Vector
 
 @dataclass(frozen=True)
 class TrustRegion(Method):
-    """Newton's method within a trust region; ``method="trust-region"``, and the first of ``"auto"``.
+    """Newton's method within a trust region; ``method="trust-region"``.
 
     Parameters
     ----------
@@ -73,11 +73,17 @@ class TrustRegion(Method):
                     raise Stop()
                 trial = point.try_step(d, alpha) / point.norm
                 ratio = (reference - trial) * (reference + trial) / predicted
-                if ratio >= rule.threshold:
+                guarded = (
+                    self.preconditioned and alpha != -1
+                )  # a full step is judged by ||F|| alone
+                if ratio >= rule.threshold and not (guarded and overreaches(point, model)):
                     break
                 if self.preconditioned:
                     if alpha == -1 and contracts(point, model, trial):
                         break
+                    if alpha == -1 and model.mend():
+                        subproblem = Preconditioned(point, model)
+                        continue
                     radius = min(radius, length / unit)  # or the same step would be tried again
                 radius = rule.rejected(radius, length / unit)
             point.accept()

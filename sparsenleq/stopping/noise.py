@@ -5,7 +5,7 @@ Nothing is assumed about how F is computed. As in More and Wild, "Estimating com
 Three precautions keep a function without a root from passing:
 
 - the line starts beside x, so that a kink or a jump at x does not count as noise;
-- noise does not grow with the spacing, so a level that does is curvature, and is discarded;
+- noise is the same at any spacing, so a level that is not is curvature or a kink, and is dropped;
 - F must be far smaller at x than a little way off, on both sides.
 
 At a singular root F has no noise to speak of, since its terms vanish too. There the level is how
@@ -23,22 +23,24 @@ _WAY_OFF = 2.0**-7
 _LINES = 12
 
 
-def resolution(point: Iterate) -> float | None:
+def resolution(point: Iterate, normwise: bool = True) -> float | None:
     """None if F is above its rounding level; otherwise the size on which x had to be probed.
 
     That is 0 if moving each unknown in proportion to itself shows the noise. Near a root at zero
-    it does not, since the noise comes from terms that stay large.
+    it does not, since the noise comes from terms that stay large. If ``normwise``, a row also
+    passes by changing sign within the rounding error of the largest unknown.
     """
     reach = max(point.size, point.start_size, 1.0)
     for least in (0.0, 2.0**-20 * reach, reach):
-        if _is_noise(point, np.maximum(np.abs(point.x), least)):
+        if _is_noise(point, np.maximum(np.abs(point.x), least), normwise):
             return least
     return None
 
 
-def _is_noise(point: Iterate, sizes: Vector) -> bool:
+def _is_noise(point: Iterate, sizes: Vector, normwise: bool) -> bool:
     space, f = point.space, np.abs(point.f)
     rise, bend, fine, coarse = (space.zeros() for _ in range(4))
+    crosses = np.zeros(space.n, dtype=bool)
     unexplained = []
     for line in range(_LINES):
         v = sizes * space.random(50 + line)
@@ -52,8 +54,13 @@ def _is_noise(point: Iterate, sizes: Vector) -> bool:
         bend = np.fmax(bend, np.minimum(np.abs(ahead + behind), both_sides))
         fine = np.fmax(fine, _fourth_difference(point, _SPACING * v))
         coarse = np.fmax(coarse, _fourth_difference(point, 32 * _SPACING * v))
-        level = np.maximum(bend, np.where(coarse <= 12 * fine, fine, 0.0))
-        unexplained.append(int(space.sum(float(np.sum(~(deep & (f <= 4 * level)))))))
+        level = np.maximum(bend, np.where(coarse <= 12 * fine, np.minimum(fine, coarse), 0.0))
+        if normwise:
+            ahead, behind = _changes(point, 2.0**-48 * point.size * space.random(50 + line))
+            crosses |= (np.sign(ahead) == -np.sign(behind)) & (
+                f < np.minimum(abs(ahead), abs(behind))
+            )
+        unexplained.append(int(space.sum(float(np.sum(~(deep & (crosses | (f <= 4 * level))))))))
         if unexplained[-1] == 0:
             return True
         if (

@@ -15,6 +15,7 @@ A root at zero has no relative accuracy. Unknowns that are heading there are tri
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -25,9 +26,12 @@ from sparsenleq.jit import from_magnitude, kernel, magnitude
 from sparsenleq.status import Status, Stop
 from sparsenleq.stopping import noise
 from sparsenleq.threads import split
-from sparsenleq.vectors import EPS, Vector, axpy
+from sparsenleq.vectors import EPS, Vector, axpy, combine
 
-_FINE_GRID = 1000  # unknowns from which refinement alone can make a regular J look singular
+_UNDERFLOW = 1e-300
+
+SMALL = 1000
+"""Up to this many unknowns, extra care costs little, and no grid is so fine that J looks singular."""
 
 
 class ResidualRule:
@@ -91,7 +95,7 @@ class ErrorRule:
                 return self.verdict(newton)
         if length <= min(2.0**-36 * point.size, self._next_noise):
             self._next_noise = length / 64
-            return self._rounding()
+            return self._rounding(normwise=False)
         return None
 
     def verdict_at_rest(self) -> Status | None:
@@ -99,26 +103,52 @@ class ErrorRule:
         if self._is_accurate(patient=False):
             return Status.STEP_TOLERANCE
         if self._moves_to_zero() and self._point.norm == 0:
-            return Status.ROUNDING_LEVEL
-        return self._rounding()
+            return self._exact()
+        return self._rounding(normwise=True)
+
+    def polish(self) -> Iterator[None]:
+        """Take the correction that proved x accurate, and more while they are cheap and gain.
+
+        A steep F can be far from zero at an x that has eight right digits.
+        """
+        point, model = self._point, self._model
+        small, gain = point.space.size <= SMALL, 0.0
+        for _ in range(30 if small else 4 if model.inverse.exact else 1):
+            if point.norm == 0 or (c := model.correction(fresh=gain > 0.1 and small)) is None:
+                return
+            negligible, stale = model.length < 1e-14 * point.size, model.stale
+            if negligible and not small:
+                return
+            gain = point.try_step(c, -1.0) / point.norm
+            if gain < (0.9 if negligible else 2.0):
+                point.accept()
+                yield
+            if gain > 0.5 and not (
+                small and self._worst_row(point.x, point.f, 2 * EPS) and (stale or model.sharpen())
+            ):
+                return
 
     def _exact(self) -> Status:
-        """F = 0, unless that is underflow on the way to infinity, as for exp(-x)."""
-        point = self._point
-        if point.step == math.inf or point.size <= point.start_size:
+        """F = 0, unless it has merely faded on the way to infinity, as exp(-x) does."""
+        point, out = self._point, self._point.work("behind")
+        if point.version == point.first_version:
             return Status.ROUNDING_LEVEL
-        last, out = point.space.norm(point.trial_f), point.work("behind")
-        inner, outer = 0.0, 1.0  # F is zero at x + inner (previous - x), and not at outer
-        for attempt in range(40):
-            if last < 1e-300:
-                raise Stop(Status.DIVERGED, "F underflowed to zero.")
-            t = (inner + outer) / 2 if attempt else 2.0**-10
-            if norm := point.evaluate(point.x + t * (point.trial_x - point.x), out):
-                last, outer = norm, t
-            else:
-                inner = t
-            if inner == 0 and last >= 1e-300:
-                break
+        back = axpy(-1.0, point.x, point.origin())
+
+        def norm_at(t: float) -> float:
+            return point.evaluate(combine(point.work("probe"), 1.0, point.x, t, back), out)
+
+        if norm_at(2.0**-10) > _UNDERFLOW or _UNDERFLOW < norm_at(-1.0) < math.inf:
+            return Status.ROUNDING_LEVEL
+        inner, outer = (
+            0.0,
+            1.0,
+        )  # F is flat around x: does it get there through ever smaller values?
+        for _ in range(40):
+            norm = norm_at(middle := (inner + outer) / 2)
+            if 0 < norm <= _UNDERFLOW or point.size > 1e8 * max(point.start_size, 1.0):
+                raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
+            inner, outer = (inner, middle) if norm else (middle, outer)
         return Status.ROUNDING_LEVEL
 
     def _is_accurate(self, patient: bool) -> bool:
@@ -164,21 +194,22 @@ class ErrorRule:
 
     def _rows_have_settled(self) -> bool:
         """Rows that are large for their own terms get more steps, until they collapse or stay."""
-        worst, previous = self._worst_row(self._point.x, self._point.f), self._unsettled
+        point = self._point
+        worst, previous = self._worst_row(point.x, point.f, 10 * self._xtol), self._unsettled
         self._unsettled = worst
         if worst == 0 or (previous < math.inf and not 1e-3 * previous < worst < 0.9 * previous):
             return True
         self._model.jacobian()
         return False
 
-    def _worst_row(self, x: Vector, f: Vector) -> float:
-        """The largest |F_i| that a relative change of 10 xtol in each unknown does not explain."""
+    def _worst_row(self, x: Vector, f: Vector, change: float) -> float:
+        """The largest |F_i| that this relative change in each unknown does not explain."""
         space, J = self._point.space, self._model.jacobian(or_earlier=True)
         v, terms = self._point.work("behind"), space.empty()
         unexplained = np.abs(f)
         for seed in (61, 62, 63):  # |J (x * random signs)| samples |J| |x|
             J.apply(np.multiply(space.random(seed, v), x, out=v), terms)
-            np.multiply(np.abs(terms, out=terms), 10 * self._xtol, out=terms)
+            np.multiply(np.abs(terms, out=terms), change, out=terms)
             unexplained[unexplained <= terms] = 0.0
             if (worst := space.max_norm(unexplained)) == 0:
                 break
@@ -196,7 +227,7 @@ class ErrorRule:
         if not space.any(vanishing.any()):
             return False
         x, f = np.where(vanishing, 0.0, point.x), space.empty()
-        if not point.evaluate(x, f) <= 2 * point.norm or self._worst_row(x, f) > 0:
+        if not point.evaluate(x, f) <= 2 * point.norm or self._worst_row(x, f, 10 * self._xtol) > 0:
             return False
         # If F changes sign on the way, the iteration was heading for a tiny root and not for zero.
         point.evaluate(np.where(vanishing, 2.0**-30 * point.x, point.x), beside := space.empty())
@@ -205,21 +236,22 @@ class ErrorRule:
         point.jump(x, f)
         return True
 
-    def _rounding(self) -> Status | None:
+    def _rounding(self, normwise: bool) -> Status | None:
         point, model = self._point, self._model
-        if (least := noise.resolution(point)) is None:
+        if (least := noise.resolution(point, normwise)) is None:
             return None
+        # Far out along a null space of J, rounding error hides any inconsistency.
+        adrift = point.size > 1e4 * max(point.start_size, 1.0)
         if (c := model.correction(1e-4, fresh=True)) is None:
-            return Status.ROUNDING_LEVEL
-        size = max(point.size, least) or 1.0
-        error, out = model.length / size, point.work("behind")
-        if error > 1e-6:
+            return None if adrift else Status.ROUNDING_LEVEL
+        error, out = model.length / (max(point.size, least) or 1.0), point.work("behind")
+        if error > 30 * self._xtol and error > 1e-12:
             point.evaluate(point.x - c, out)
             if self._in_x(out) <= 0.1:
                 return None  # c is no noise: one more Newton step would remove it
-        if point.space.size > _FINE_GRID:
-            slope(point, c, -max(2.0**-26 / error, 16.0), out)
-            if (gain := self._in_x(out)) < 0.5 and error > 1e-6 * gain:
+        if adrift or point.space.size > SMALL:
+            slope(point, c, -max(2.0**-26 / error, 64.0), out)
+            if (gain := self._in_x(out)) < 0.5 and (adrift or error > self._xtol * gain):
                 return None  # J is too stiff along c, so c understates the error
             if error > 1e-3:
                 raise Stop(Status.ILL_CONDITIONED, f"The relative error in x may be {error:.0e}.")

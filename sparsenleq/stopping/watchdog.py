@@ -6,8 +6,9 @@ from sparsenleq.iterate import Iterate
 class Watchdog:
     """Watches the best residual of one method's run.
 
-    The run has stalled when ``patience`` iterations gain less than a tenth. It is slow when three
-    do not halve the residual. That is reported at doubling intervals, since it leads to checks.
+    The run has stalled when ``patience`` iterations gain less than a tenth, or eight times as
+    many less than a digit. It is slow when three do not halve the residual.
+    That is reported at doubling intervals, since it leads to checks.
     """
 
     def __init__(self, point: Iterate, patience: float) -> None:
@@ -26,8 +27,12 @@ class Watchdog:
         return len(self._best) - 1
 
     def stalled(self) -> bool:
-        due = self.iterations >= max(self._patience, self._reprieve)
-        return due and not self._gained(int(self._patience), 0.9)
+        def crawls(iterations: float, factor: float) -> bool:
+            return self.iterations >= iterations and not self._gained(int(iterations), factor)
+
+        if self.iterations < self._reprieve:
+            return False
+        return crawls(self._patience, 0.9) or crawls(8 * self._patience, 0.1)
 
     def extend(self) -> None:
         """Allow a few more iterations, since the Jacobian has been improved."""
