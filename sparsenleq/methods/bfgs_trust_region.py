@@ -95,7 +95,7 @@ class BFGSTrustRegion(SymmetricMethod):
     def _search(self, point: Iterate, B: BroydenClass, q: Vector, reference: float) -> float:
         """Leave the first acceptable step as the trial point, and return its radius."""
         d = point.work("d")
-        radius = point.space.norm(q) / B.extreme_eigenvalues()[0]
+        radius = point.space.norm(q) * B.inverse_norm()
         shortest = SHORTEST * radius
         minimise = self._minimiser(point, B, q, d)
         while shortest < radius < math.inf:

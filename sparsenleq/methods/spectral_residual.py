@@ -10,6 +10,7 @@ holds at the k-th step. Each side shortens its own alpha by a safeguarded parabo
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -77,6 +78,9 @@ def _search_both_ways(
         trial = point.try_step(point.f, -alpha * coefficient)
         if acceptable(alpha, trial):
             return alpha
+        if trial == math.inf:  # F is undefined there, which says nothing against this side
+            alpha *= 0.1
+            continue
         # The parabola through both values, with the slope that a Newton direction would have.
         ratio = trial / point.norm
         shrink = alpha / max(ratio * ratio + 2 * alpha - 1, 2 * alpha)

@@ -72,13 +72,16 @@ def _is_unsymmetric(point: Iterate, model: Model) -> bool:
     """Whether u'J v and v'J u differ, for random u and v, by more than the products' errors."""
     space = point.space
     u, v, Ju, Jv = map(point.work, ("d", "r", "p", "Hp"))
-    model.product(space.random(1, u), Ju)
-    model.product(space.random(2, v), Jv)
-    uJv, vJu = space.dots((u, Jv), (v, Ju))
-    size = space.norm(Ju) + space.norm(Jv)
-    model.product(combine(u, -1.0, u, -1.0, v), v)
-    error = space.norm(axpy(1.0, Jv, axpy(1.0, Ju, v)))  # J u + J v + J (-u - v)
-    return abs(uJv - vJu) > 10 * error + 1e-6 * size
+    gap = error = 0.0
+    for seed in (1, 3, 5):  # in a small system, one estimate of the error may vanish by chance
+        model.product(space.random(seed, u), Ju)
+        model.product(space.random(seed + 1, v), Jv)
+        uJv, vJu = space.dots((u, Jv), (v, Ju))
+        gap += abs(uJv - vJu)
+        error += 1e-7 * (space.norm(Ju) + space.norm(Jv))
+        model.product(combine(u, -1.0, u, -1.0, v), v)
+        error += space.norm(axpy(1.0, Jv, axpy(1.0, Ju, v)))  # J u + J v + J (-u - v)
+    return gap > 10 * error
 
 
 def _is_indefinite(point: Iterate, model: Model) -> bool:

@@ -49,19 +49,18 @@ class BroydenClass(CompactMatrix):
         """Twice the number of distinct eigenvalues that B can have, to allow for rounding."""
         return 2 * (2 * len(self) + 1)
 
-    def extreme_eigenvalues(self) -> tuple[float, float]:
-        """The smallest and the largest. The smallest is accurate because it is taken from H."""
-        # With G = R'R, the eigenvalues of P'M P are those of R M R', and otherwise zero.
-        gram, n = self._pairs.window.gram, self.space.size
-        lengths = np.sqrt(gram.diagonal())
-        values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-        root = (np.sqrt(values.clip(0))[:, np.newaxis] * vectors.T * lengths)[-n:]
+    def norm(self) -> float:
+        """The largest eigenvalue of B."""
+        return self._largest_eigenvalue(self._direct)
 
-        def norm(form: Form) -> float:
-            spectrum = np.linalg.eigvalsh(root @ form.middle @ root.T)
-            return form.shift + float(spectrum.max(initial=-np.inf if len(root) == n > 0 else 0))
+    def inverse_norm(self) -> float:
+        """The largest eigenvalue of H, which gives the smallest of B to full relative accuracy."""
+        return self._largest_eigenvalue(self._inverse)
 
-        return 1 / norm(self._inverse), norm(self._direct)
+    def _largest_eigenvalue(self, A: Form) -> float:
+        spectrum = np.linalg.eigvalsh(self._pairs.orthonormalised(A.middle))
+        spans_all = len(spectrum) == self.space.size > 0
+        return A.shift + float(spectrum.max(initial=-math.inf if spans_all else 0.0))
 
     def _rebuild(self, window: Window) -> bool:
         pairs, G = window

@@ -96,7 +96,7 @@ class CompactBroydenClass(Operator):
         smallest, largest : float
             The reciprocal of the norm of the inverse, and the norm of B.
         """
-        return self._matrix.extreme_eigenvalues()
+        return 1 / self._matrix.inverse_norm(), self._matrix.norm()
 
     def apply(self, v: Vector, out: Vector) -> None:
         self._matrix.apply(v, out)

@@ -53,6 +53,10 @@ class Pairs:
         """Keep the pair that was proposed last."""
         self.window = window
 
+    def orthonormalised(self, middle: Vector) -> Vector:
+        """A small matrix with the nonzero eigenvalues of rows' middle rows."""
+        raise NotImplementedError
+
     def _with(self, pair: Vector, gram: Vector) -> Window:
         """A window with one more pair, less the oldest if the memory is full."""
         old = self.window.pairs
@@ -95,6 +99,13 @@ class Ring(Pairs):
         scale(self._rows[self._slot + 1], 1 / self._length, y)
         super().store(s, y, window)
 
+    def orthonormalised(self, middle: Vector) -> Vector:
+        # Any R with R'R = gram will do, and this one exists for dependent rows too.
+        lengths = np.sqrt(self.window.gram.diagonal())
+        values, vectors = np.linalg.eigh(self.window.gram / np.outer(lengths, lengths))
+        R = np.sqrt(values.clip(0))[:, np.newaxis] * vectors.T * lengths
+        return R @ middle @ R.T
+
 
 class Basis(Pairs):
     """The rows are an orthonormal basis of all the pairs seen, so there are at most n of them.
@@ -114,6 +125,9 @@ class Basis(Pairs):
         of_y = self._coefficients(y, len(of_s))
         pair = np.array([padded(of_s, of_y.shape), of_y]) / ss**0.5
         return self._with(pair, np.eye(len(of_y)))
+
+    def orthonormalised(self, middle: Vector) -> Vector:
+        return middle
 
     def _coefficients(self, v: Vector, k: int) -> Vector:
         """v in terms of the first k rows and, if they do not span it, of a new one after them."""

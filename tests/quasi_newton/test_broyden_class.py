@@ -168,3 +168,13 @@ def test_is_a_linear_operator_that_copies_its_input():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("phi", [0, 1])
+def test_unlimited_memory_keeps_the_digits_of_a_dense_matrix(phi):
+    rng, A = np.random.default_rng(6), np.geomspace(1e4, 1e9, 3)
+    embedding = np.linalg.qr(rng.normal(size=(40, 3)))[0]
+    pairs = [(embedding @ s, embedding @ (A * s)) for s in rng.normal(size=(7, 3))]
+    B = CompactBroydenClass(40, phi, memory=None, scaled=False)
+    assert all(B.update(s, y) for s, y in pairs)
+    assert_is(B, dense(pairs, phi, False)[0], rtol=1e-5)
