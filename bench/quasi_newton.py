@@ -39,7 +39,8 @@ def measured(name: str, n: int, method: Any, repeats: int) -> list[str]:
 
     def solver(size: int) -> Callable[[], snl.Result]:
         problem, x0 = problems.get(name, size), np.full(size, STARTS[name])
-        return lambda: run(problem, method, x0, ftol=1e-6, bandwidth=problem.bandwidth)
+        bandwidth = problem.bandwidth if method == "trust-region" else None  # no other needs it
+        return lambda: run(problem, method, x0, ftol=1e-6, bandwidth=bandwidth)
 
     solver(min(n, 300_000))()  # compiles the kernels, the threaded ones too
     solve = solver(n)
