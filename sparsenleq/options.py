@@ -48,6 +48,7 @@ class Options:
         """What steers the solve, and so must be the same on all ranks."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         del values["verbose"], values["inplace"]
+        values["max_time"] = self.max_time is not None  # any rank's limit ends the solve
         return {
             name: value if isinstance(value, str | Real | None) or name == "bandwidth" else "given"
             for name, value in values.items()

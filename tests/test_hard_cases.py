@@ -114,8 +114,9 @@ def test_start_at_the_root():
 
 
 @pytest.mark.parametrize("n", [1, 2000])
-def test_minimum_is_named(n):
-    result = snl.solve(lambda x: x**2 + 1, np.ones(n))
+@pytest.mark.parametrize("hint", [{}, {"bandwidth": (1, 1)}, {"jvp": lambda x, v: 2 * x * v}])
+def test_minimum_is_named(n, hint):
+    result = snl.solve(lambda x: x**2 + 1, np.ones(n), **hint)
     assert result.status is Status.LOCAL_MINIMUM
     assert "minimum of the residual" in result.message
     assert np.abs(result.x).max() < 1e-3

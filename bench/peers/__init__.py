@@ -39,7 +39,7 @@ FTOL: dict[str, float] = {
     "broyden-tridiagonal": 1e-10,
     "broyden-banded": 1e-10,
     "troesch": 5e-16,  # rounding holds F at 2.2e-16, and at 2e-14 the error is still 5e-6
-    "bratu-1d": 5e-16,  # the same floor; a lagged Jacobian can reach it with an error of 5e-5
+    "bratu-1d": 2.3e-16,  # the same floor; at 5e-16 the error can still be 5e-5
     "beam": 1e-10,
     "wave": 1e-10,
     "bratu-2d": 1e-14,

@@ -8,11 +8,12 @@ import numpy as np
 from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian.model import Model
 from sparsenleq.linear.matrices import Matrix
-from sparsenleq.linear.steihaug import steihaug_toint
+from sparsenleq.linear.steihaug import Truncated, steihaug_toint
 from sparsenleq.status import Status, Stop
 from sparsenleq.vectors import Vector, scale
 
 _TURN = 1 / 8  # the part of the Newton step below which its direction is doubted
+_CHEAP = 5000  # unknowns; with more, a rejected Steihaug-Toint step is shortened, not recomputed
 
 
 class Proposal(NamedTuple):
@@ -65,6 +66,7 @@ class Preconditioned:
         self._point, self._model = point, model
         self._c = model.correction(fresh=True)
         self._scales: Vector | None = None
+        self._last: tuple[Truncated, float] | None = None
 
     def propose(self, radius: float) -> Proposal:
         point, model = self._point, self._model
@@ -86,10 +88,21 @@ class Preconditioned:
 
     def _turned(self, part: float) -> Proposal:
         """With z = d / (scales ||F||) and A = J diag(scales), minimise ||F / ||F|| + A z||."""
-        point, J, work = self._point, self._model.jacobian(), self._point.work
+        point = self._point
         if self._scales is None:
             self._prepare()
-        scales, d = self._scales, work("d")
+        radius = part * self._full
+        if self._last is None or point.space.size <= _CHEAP:
+            self._last = self._steihaug(radius)
+        step, slope = self._last
+        t = min(radius / step.length, 1.0) if step.length else 1.0
+        decrease = t * (slope - t * (slope - step.decrease))  # the model is a parabola along z
+        length = t * step.length / self._full * point.norm
+        return Proposal(point.work("d"), t * point.norm, length, 2 * decrease)
+
+    def _steihaug(self, radius: float) -> tuple[Truncated, float]:
+        point, J, work = self._point, self._model.jacobian(), self._point.work
+        scales, g, d, n = self._scales, work("g"), work("d"), point.space.size
         assert scales is not None
 
         def hessian(z: Vector, out: Vector) -> None:
@@ -98,20 +111,13 @@ class Preconditioned:
             J.apply_transpose(work("Jv"), out)
             out *= scales
 
-        n = point.space.size
-        limit = min(4 * n + 10, max(20, 200_000 // n))
+        limit = min(4 * n + 10, max(15, 200_000 // n))
         step = steihaug_toint(
-            point.space,
-            hessian,
-            work("g"),
-            part * self._full,
-            d,
-            rtol=1e-8,
-            max_iter=limit,
-            work=work,
+            point.space, hessian, g, radius, d, rtol=1e-8, max_iter=limit, work=work
         )
+        slope = -point.space.dot(g, d)
         d *= scales
-        return Proposal(d, point.norm, step.length / self._full * point.norm, 2 * step.decrease)
+        return step, slope
 
     def _prepare(self) -> None:
         point, space, J = self._point, self._point.space, self._model.jacobian()

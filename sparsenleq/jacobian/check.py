@@ -36,9 +36,9 @@ class Reference(NamedTuple):
         scores = []
         for step in _STEPS[1:]:
             central_slope(point, v, step, fine)
-            change = np.abs(fine - coarse)
+            change = np.abs(fine - coarse) + point.system.precision * np.abs(point.f) / step
             relative = np.nan_to_num(change / np.abs(fine), nan=np.inf, posinf=np.inf)
-            better = (relative < least) | ((change == 0) & (uncertainty == np.inf))
+            better = (relative < least) | ((fine == coarse) & (uncertainty == np.inf))
             product[better], uncertainty[better] = fine[better], change[better]
             least = np.minimum(least, relative)
             scores.append(np.log(np.clip(relative, 1e-10, 1)).sum())

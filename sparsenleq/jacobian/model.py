@@ -10,7 +10,7 @@ from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian.inverse import Inverse
 from sparsenleq.jacobian.products import slope
 from sparsenleq.jacobian.source import Source
-from sparsenleq.linear.matrices import Matrix
+from sparsenleq.linear.matrices import Matrix, Sparse
 from sparsenleq.linear.operator import Operator
 from sparsenleq.vectors import Vector, axpy
 
@@ -21,7 +21,7 @@ class Model:
     Attributes
     ----------
     lag
-        A factorisation is kept while each step multiplies ||F|| by at most this.
+        A factorisation is kept only while each step multiplies ||F|| by at most this.
     needed
         The factor by which ||F|| has still to fall, so that no inner solve goes further.
     length, misfit
@@ -43,7 +43,7 @@ class Model:
         """Begin a solve. The last one's factorisation is tried before it is replaced."""
         self.source.reset()
         self.inverse.iterations = 0
-        self.needed = 0.0
+        self.needed = self._contraction = 0.0
         self._reviewed_norm = math.inf
 
     def forget(self) -> None:
@@ -65,6 +65,7 @@ class Model:
         if self._J is None or (self.stale and not (or_earlier and isinstance(self._J, Matrix))):
             self._discard()
             self._J = J = self.source.jacobian(scratch=self._point.work("correction"))
+            self._price = 3 + 0.6 * self.source.colours + 20 * isinstance(J, Sparse)  # in steps
             self._linearised_at, self._shift = self._point.version, math.nan
             self.structure = J.structure if isinstance(J, Matrix) else "matrix-free"
             if self.source.doubts_steps and self._point.step == math.inf and self.review():
@@ -97,16 +98,31 @@ class Model:
             self._corrected_at = point.version
         if self.stale and not self.length < point.step / 2:
             return self.correction(rtol, fresh=True)
+        if self.length > max(point.step, 1e-6 * point.size) and self.inverse.exact and self.mend():
+            return self.correction(rtol)
         return c if 0 < self.length < math.inf else None
 
     def _falls_short(self, rtol: float) -> bool:
         return self.misfit > rtol and self._rtol > rtol
 
     def _may_lag(self) -> bool:
-        point = self._point
+        """Whether the old factorisation still pays. Only counts and contractions decide."""
+        point, earlier = self._point, self._contraction
+        self._contraction = rate = point.contraction
         if self.lag == 0 or point.step <= 1e-6 * point.size:
             return self.lag > 0
-        return self.inverse.exact and point.contraction <= self.lag
+        # On a small system a Jacobian takes little longer than the overhead of a step.
+        if not self.inverse.exact or rate > (
+            self.lag if point.space.size > 10_000 else self.lag**2
+        ):
+            return False
+        if (
+            point.version - self._linearised_at < 3
+            or rate <= 0.7 * earlier
+            or not rate * self.needed
+        ):
+            return True  # still gathering speed
+        return math.log(self.needed) / math.log(rate) <= self._price
 
     def _forcing_term(self) -> float:
         """Choice 2 of Eisenstat and Walker, "Choosing the forcing terms in an inexact Newton
@@ -117,7 +133,7 @@ class Model:
         return min(max(eta, self.needed / 2, 1e-6), 0.1)
 
     def mend(self) -> bool:
-        """After a Newton step has failed: sharpen J if the fault is its own, and not curvature.
+        """When Newton steps fail or grow: sharpen J if the fault is its own, and not curvature.
 
         An error of 1e-8 in the entries is fatal on a fine grid, but shows only along a smooth
         direction, which is why the slope of F is measured along the correction itself.

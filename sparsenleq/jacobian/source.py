@@ -59,6 +59,11 @@ class Source:
         return jac is not None and is_constant(jac) and self._options.jvp is None
 
     @property
+    def colours(self) -> int:
+        """The residual calls that a Jacobian takes."""
+        return 0 if self._differences is None else len(self._differences.compression.responses)
+
+    @property
     def doubts_steps(self) -> bool:
         return self._differences is not None and self._differences.dwarfed
 
@@ -139,6 +144,15 @@ class Source:
         self._references = check.references(self._point)
         errors = check.row_errors(self._point, J, self._references)
         return self._point.space.any(errors.max() > tolerance)
+
+    def hint_is_wrong(self) -> bool:
+        """Whether F reads unknowns outside the user's ``bandwidth`` or ``sparsity``."""
+        if self._differences is None or not self.hinted:
+            return False
+        local_block = self._distributed and self._options.bandwidth is None
+        return not local_block and structure.misses_entries(
+            self._point, self._differences.compression
+        )
 
     def widen(self) -> bool:
         """Add to a detected structure what F shows here. Tells whether there was anything."""

@@ -1,5 +1,6 @@
 """Which entries of the Jacobian to difference: from the user's hint, or found from F."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from sparsenleq.jacobian.compression import (
 )
 from sparsenleq.jacobian.probe import Probe
 from sparsenleq.jacobian.sparsity import find_sparsity
-from sparsenleq.linear.matrices import Band, Dense, bandwidth, is_narrow
+from sparsenleq.jacobian.steps import own_sizes
+from sparsenleq.linear.matrices import Band, Dense, Sparse, bandwidth, is_narrow
 from sparsenleq.vectors import Space
 
 _TINY = 16  # unknowns: differencing every column costs less than looking for a band
@@ -74,6 +76,20 @@ def widened(point: Iterate, old: Compression) -> Compression | None:
     return _compressed(point.space, union, banded) if union.nnz > before.nnz else None
 
 
+def misses_entries(point: Iterate, compression: Compression) -> bool:
+    """Whether some row of F responds to unknowns that the structure says it does not read."""
+    space, A, f = point.space, compression.matrix, point.space.empty()
+    pattern = A.ones() if isinstance(A, Band) else Sparse(_pattern(compression))
+    step = 2.0**-12 * own_sizes(point)
+    for seed in range(100, 132):
+        moved = np.abs(space.random(seed)) < 0.5 + 0.5 / (len(compression.responses) + 1)
+        if point.evaluate(point.x + (-1) ** seed * moved * step, f) < math.inf:
+            unexpected = (f != point.f) & (pattern @ moved == 0)
+            if space.any(unexpected.any()):
+                return True
+    return False
+
+
 def _compressed(space: Space, pattern: sparse.csr_array, banded: bool) -> Compression:
     widths = bandwidth(pattern)
     if space.comm is None and (banded or is_narrow(pattern, *widths)):
@@ -84,6 +100,6 @@ def _compressed(space: Space, pattern: sparse.csr_array, banded: bool) -> Compre
 def _pattern(compression: Compression) -> Any:
     A = compression.matrix
     if isinstance(A, Band):
-        return Band(np.ones_like(A.data), A.lower, A.upper).tocsr()
+        return A.ones().tocsr()
     stored = A.tocsr()
     return sparse.csr_array((np.ones(stored.nnz), stored.indices, stored.indptr), A.shape)

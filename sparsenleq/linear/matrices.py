@@ -116,6 +116,10 @@ class Band(Matrix):
         data[self.lower] += sigma
         return self._with(data)
 
+    def ones(self) -> "Band":
+        """The pattern."""
+        return self._with(np.ones_like(self.data))
+
     def _with(self, data: Vector) -> "Band":
         return Band(data, self.lower, self.upper)
 

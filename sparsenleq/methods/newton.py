@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from sparsenleq.globalization.line_search import backtrack
-from sparsenleq.globalization.newton_steps import chord_step, contracts, overreaches
+from sparsenleq.globalization.newton_steps import Chord, contracts, overreaches
 from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Method, Step, require
@@ -27,7 +27,7 @@ class Newton(Method):
         Halve the step until the residual or the Newton correction falls. If false, halve it only
         while F is undefined.
     lag : float
-        Keep a factorisation while each step multiplies ||F|| by at most this; 0 never keeps one.
+        As for `TrustRegion`. The default takes a new Jacobian at every iterate.
     """
 
     name: ClassVar[str] = "newton"
@@ -49,9 +49,9 @@ class Newton(Method):
                 return alpha == 1 or not overreaches(point, model)
             return alpha == 1 and contracts(point, model, trial)
 
-        model.lag = self.lag
+        chord, model.lag = Chord(point, model), self.lag
         while True:
-            if self.lag and chord_step(point, model):
+            if self.lag and chord.step():
                 yield Step(length=1.0)
                 continue
             if (c := model.correction(fresh=True)) is None:
@@ -60,4 +60,5 @@ class Newton(Method):
             if alpha < 1 and model.mend():
                 continue
             point.accept()
+            chord.follow(alpha)
             yield Step(length=alpha)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sparsenleq.globalization.newton_steps import chord_step, contracts, overreaches
+from sparsenleq.globalization.newton_steps import Chord, contracts, overreaches
 from sparsenleq.globalization.radius import RULES
 from sparsenleq.globalization.subproblem import Euclidean, Preconditioned
 from sparsenleq.iterate import Iterate
@@ -32,14 +32,15 @@ class TrustRegion(Method):
         which depends neither on n nor on units. If false, run plain Steihaug-Toint on J'J in a
         Euclidean ball, with the paper's difference steps.
     lag : float
-        Keep a factorisation while each step multiplies ||F|| by at most this; 0 never keeps one.
+        Keep a factorisation while it pays and each step multiplies ||F|| by at most this (by its
+        square, up to 10,000 unknowns). 0 never keeps one.
     """
 
     name: ClassVar[str] = "trust-region"
 
     radius: str = "natr"
     preconditioned: bool = True
-    lag: float = 0.1
+    lag: float = 0.35
 
     def __post_init__(self) -> None:
         known = ", ".join(RULES)
@@ -55,14 +56,14 @@ class TrustRegion(Method):
         return self.preconditioned
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        rule, model.lag = RULES[self.radius](), self.lag
+        rule, chord, model.lag = RULES[self.radius](), Chord(point, model), self.lag
         unit = point.norm if self.preconditioned else 1.0
         if not self.preconditioned:
             model.source.steps.rule = _published_steps
         while True:
             norm = point.norm / unit
             radius, reference = rule.first(norm), rule.reference(norm) / norm
-            if self.preconditioned and radius >= norm and chord_step(point, model):
+            if self.preconditioned and radius >= norm and chord.step():
                 rule.accepted(radius, 1.0)
                 yield Step(radius * unit)
                 continue
@@ -87,6 +88,8 @@ class TrustRegion(Method):
                     radius = min(radius, length / unit)  # or the same step would be tried again
                 radius = rule.rejected(radius, length / unit)
             point.accept()
+            if alpha == -1:
+                chord.follow(1.0)
             rule.accepted(radius, ratio)
             yield Step(radius * unit)
 

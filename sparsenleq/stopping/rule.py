@@ -31,7 +31,7 @@ from sparsenleq.vectors import EPS, Vector, axpy, combine
 _UNDERFLOW = 1e-300
 
 SMALL = 1000
-"""Up to this many unknowns, extra care costs little, and no grid is so fine that J looks singular."""
+"""Up to this many unknowns extra care is cheap, and no grid is so fine that J looks singular."""
 
 
 class ResidualRule:

@@ -1,0 +1,96 @@
+"""Time against the peers: ``python -m bench.speed banded`` or ``grids``.
+
+All get the same serial jitted residual, its structure and the same ftol. Each time is the best of
+several solves in a warm process, allocation and set-up included, and each answer is checked.
+"""
+
+import argparse
+import time
+
+import numpy as np
+
+import sparsenleq as snl
+from bench.peers import BANDED_PEERS, FTOL, GRID_PEERS, Failure, NotConverged, Run, best_of
+from sparsenleq import problems, threads
+
+BANDED = (
+    "bvp",
+    "engval",
+    "broyden-tridiagonal",
+    "broyden-banded",
+    "troesch",
+    "bratu-1d",
+    "beam",
+    "wave",
+)
+SUITES = {
+    "banded": (dict.fromkeys(BANDED, 10**6), BANDED_PEERS),
+    "grids": ({"bratu-2d": 10**6, "bratu-3d": 10**6, "brusselator": 2 * 512**2}, GRID_PEERS),
+}
+
+
+def ours(problem, ftol):
+    hint = {"bandwidth": problem.bandwidth} if problem.bandwidth else {"sparsity": problem.sparsity}
+    start = time.perf_counter()
+    result = snl.solve(problem.fun, problem.x0, problem.args, inplace=True, ftol=ftol, **hint)
+    seconds = time.perf_counter() - start
+    if not result.success:
+        raise NotConverged(result.message)
+    return Run(result.x, seconds, result.nfev)
+
+
+def ours_on_one_thread(problem, ftol):
+    with threads.limited(1):
+        return ours(problem, ftol)
+
+
+def accurate(outcome, reference):
+    """The outcome, unless its x is wrong: meeting ftol does not prove otherwise."""
+    if isinstance(outcome, Failure):
+        return outcome
+    error = np.abs(outcome.x - reference).max() / np.abs(reference).max()
+    return outcome if error <= 1e-6 else Failure(f"x wrong by {error:.0e}")
+
+
+def reference_root(problem):
+    """The exact root, or else one to full accuracy that agrees with the known figure."""
+    if problem.solution is not None:
+        return problem.solution
+    x = ours(problem, None).x
+    if problem.check and not np.isclose(problem.check.measure(x), problem.check.value, 1e-6, 0):
+        raise SystemExit(f"{problem.name}: {problem.check.label} is wrong")
+    return x
+
+
+def cell(outcome):
+    if isinstance(outcome, Failure):
+        return outcome.reason if outcome.reason.startswith("x wrong") else "fails"
+    return f"{outcome.seconds:.3f} ({outcome.calls})"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("--repeats", type=int, default=5)
+    options = parser.parse_args()
+    sizes, peers = SUITES[options.suite]
+    solvers = {"sparsenleq": ours, "on one thread": ours_on_one_thread, **peers}
+    limit = 15 if options.suite == "banded" else 120
+    print("Seconds (residual calls), and the fastest peer's time over ours.\n")
+    print("| Problem |", " | ".join(solvers), "| Ratio |\n" + "|---" * (len(solvers) + 2) + "|")
+    ratios = []
+    for name, n in sizes.items():
+        problem = problems.get(name, n)
+        reference = reference_root(problem)
+        row = [
+            accurate(best_of(solver, name, n, FTOL[name], options.repeats, limit), reference)
+            for solver in solvers.values()
+        ]
+        seconds = [np.inf if isinstance(outcome, Failure) else outcome.seconds for outcome in row]
+        ratios.append(min(seconds[2:]) / seconds[0])
+        print(f"| {name} |", " | ".join(map(cell, row)), f"| {ratios[-1]:.2f} |", flush=True)
+    print(f"\nGeometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.2f}")
+
+
+if __name__ == "__main__":
+    main()

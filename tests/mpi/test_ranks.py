@@ -1,0 +1,86 @@
+"""The same solves on 1, 2 and 3 ranks."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.xdist_group("mpi")
+
+
+def mpiexec(ranks, *arguments):
+    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    command = [launcher, "-n", str(ranks), sys.executable, "-m", "mpi4py", *arguments]
+    environment = os.environ | {"MPIEXEC_TIMEOUT": "400"}
+    run = subprocess.run(
+        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=420
+    )
+    assert run.returncode == 0, run.stderr
+    return run.stdout
+
+
+@pytest.fixture(scope="module", params=[1, 2, 3])
+def output(request):
+    return mpiexec(request.param, "-m", "tests.mpi.ranks_program")
+
+
+@pytest.fixture
+def ranks(output):
+    return json.loads(output.splitlines()[-1])
+
+
+def test_all_ranks_return_the_serial_answer(ranks):
+    assert all(rank["agreement"] == ranks[0]["agreement"] for rank in ranks)
+    for name, outcome in ranks[0]["agreement"].items():
+        assert outcome["success"] and outcome["error"] < 1e-7, (name, outcome)
+    for name in ("amg", "ilu", "jacobi"):
+        assert ranks[0]["agreement"][name]["preconditioner"] == name
+
+
+def test_ill_conditioned_band_takes_the_serial_iterations(ranks):
+    outcome = ranks[0]["troesch"]
+    assert outcome["success"] and outcome["miss"] < 1e-7 and abs(outcome["extra iterations"]) <= 1
+
+
+def test_a_fault_on_one_rank_reaches_all(ranks):
+    expected = {
+        "nan": "success",
+        "nan in a difference": "success",
+        "domain error": "success",
+        "exception": "KeyError",
+        "exception at x0": "ZeroDivisionError",
+        "wrong size": "ValueError",
+        "bad x0": "ValueError",
+        "empty x0": "ValueError",
+        "bad keyword": "ValueError",
+        "bad bounds": "ValueError",
+        "time": "MAX_TIME",
+        "callback": "CALLBACK",
+        "callback error": "IndexError",
+        "no root": "LOCAL_MINIMUM",
+        "unsupported": "ValueError",
+        "different methods": "ValueError" if len(ranks) > 1 else "success",
+    }
+    assert [rank["faults"] for rank in ranks] == [expected] * len(ranks)
+
+
+def test_one_rank_prints_and_the_cores_are_shared(output, ranks):
+    assert output.count("Solving for") == 1
+    assert sum(rank["threads"] for rank in ranks) <= max(len(ranks), os.cpu_count())
+
+
+def test_example():
+    assert "u(0.9) = 0.152114" in mpiexec(2, "examples/mpi_halo_exchange.py", "50000")
+
+
+def test_a_serial_solve_imports_no_optional_package():
+    program = (
+        "import sys, sparsenleq; assert sparsenleq.solve(lambda x: x - 1, [0.0] * 50).success;"
+        "print({'mpi4py', 'pyamg', 'matplotlib'} & sys.modules.keys())"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
