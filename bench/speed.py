@@ -64,18 +64,24 @@ def reference_root(problem):
 
 def cell(outcome):
     if isinstance(outcome, Failure):
-        return outcome.reason if outcome.reason.startswith("x wrong") else "fails"
+        return (
+            outcome.reason
+            if outcome.reason.startswith("x wrong")
+            else "too slow"
+            if "within" in outcome.reason
+            else "fails"
+        )
     return f"{outcome.seconds:.3f} ({outcome.calls})"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suite", choices=SUITES)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, help="12 for banded and 5 for grids by default")
     options = parser.parse_args()
     sizes, peers = SUITES[options.suite]
     solvers = {"sparsenleq": ours, "on one thread": ours_on_one_thread, **peers}
-    limit = 15 if options.suite == "banded" else 120
+    repeats, limit = (12, 6) if options.suite == "banded" else (5, 120)
     print("Seconds (residual calls), and the fastest peer's time over ours.\n")
     print("| Problem |", " | ".join(solvers), "| Ratio |\n" + "|---" * (len(solvers) + 2) + "|")
     ratios = []
@@ -83,7 +89,17 @@ def main():
         problem = problems.get(name, n)
         reference = reference_root(problem)
         row = [
-            accurate(best_of(solver, name, n, FTOL[name], options.repeats, limit), reference)
+            accurate(
+                best_of(
+                    solver,
+                    name,
+                    n,
+                    FTOL[name],
+                    repeats=options.repeats or repeats,
+                    time_limit=limit,
+                ),
+                reference,
+            )
             for solver in solvers.values()
         ]
         seconds = [np.inf if isinstance(outcome, Failure) else outcome.seconds for outcome in row]

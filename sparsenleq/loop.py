@@ -63,7 +63,12 @@ class Run:
         if stop.status < 0:
             if stop.status is not Status.ILL_CONDITIONED:
                 point.return_to_best()
-            stop = stop if stop.status in _FINAL else self._explain(best, method, left_domain)
+            if stop.status not in _FINAL:
+                stop = self._explain(best, method, left_domain)
+            elif stop.status is Status.MAX_ITER and self._history:
+                with suppress(Stop):
+                    objection = method._objection(point, self._model)
+                    stop = Stop(stop.status, MESSAGES[objection.status]) if objection else stop
         return self._result(stop, method)
 
     def _attempt(self, link: Link) -> Stop:

@@ -1,5 +1,6 @@
 """The user's callables as flat float64 in-place operators. Only this module calls user code."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -81,9 +82,8 @@ class System:
         self._require_finite(f, "the residual at x0", " Start where F is defined." + hint)
 
     def _require_finite(self, v: Vector, name: str, advice: str = "") -> None:
-        finite = np.isfinite(entries := self.layout.flat(v))
-        if not finite.all():
-            i = finite.argmin()
+        if Space(v.size).max_norm(v) == math.inf:
+            i = np.isfinite(entries := self.layout.flat(v)).argmin()
             raise ValueError(f"{name} is not finite: entry {i} is {entries[i]}.{advice}")
 
     def evaluate(self, x: Vector, out: Vector) -> None:

@@ -1,7 +1,8 @@
 """Plain NumPy systems with known roots, shared by the tests."""
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import fft, optimize, sparse, spatial
+from scipy.sparse.linalg import LinearOperator
 
 import sparsenleq as snl
 
@@ -49,6 +50,44 @@ def laplacian(m, dimensions=2):
     for _ in range(dimensions - 1):
         A = sparse.kronsum(A, T)
     return sparse.csr_array(A)
+
+
+def forward_only(matrix):
+    return LinearOperator(matrix.shape, lambda v: matrix @ v, dtype=float)
+
+
+def bratu_2d(u):
+    p = np.pad(u, 1)
+    neighbours = p[:-2, 1:-1] + p[2:, 1:-1] + p[1:-1, :-2] + p[1:-1, 2:]
+    return (neighbours - 4 * u) * (len(u) + 1) ** 2 + 6 * np.exp(u)
+
+
+def bratu_2d_operators(m):
+    """Its Jacobian without a transpose, and a fast Poisson solver, as keywords of solve."""
+    A = -laplacian(m) * (m + 1) ** 2
+    modes = -4 * (m + 1) ** 2 * np.sin(np.pi * np.arange(1, m + 1) / (2 * m + 2)) ** 2
+
+    def poisson(r):
+        return fft.idstn(fft.dstn(r.reshape(m, m), 1) / (modes + modes[:, None]), 1).ravel()
+
+    return {
+        "jac": lambda u: forward_only(A + sparse.diags_array(6 * np.exp(u.ravel()))),
+        "preconditioner": LinearOperator(A.shape, poisson),
+    }
+
+
+def mesh_diffusion(n):
+    """Nonlinear diffusion along the edges of a random triangle mesh, and its root."""
+    points = np.random.default_rng(0).random((n, 2))
+    i, j = spatial.Delaunay(points).simplices[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2).T
+    exact = np.sin(3 * points[:, 0]) + points[:, 1]
+
+    def diffusion(u):
+        flux = (1 + (u[i] + u[j]) ** 2 / 4) * (u[i] - u[j])
+        return np.bincount(i, flux, n) - np.bincount(j, flux, n) + 0.01 * u
+
+    b = diffusion(exact)
+    return lambda u: diffusion(u) - b, exact
 
 
 class Cubic:

@@ -6,20 +6,27 @@ import sys
 import numba
 import numpy as np
 import pytest
-from scipy import fft, sparse, spatial
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 import sparsenleq as snl
 from sparsenleq import Status, problems
-from tests.systems import ALL_METHODS, Cubic, bratu, bratu_solution, laplacian, solved
+from tests.systems import (
+    ALL_METHODS,
+    Cubic,
+    bratu,
+    bratu_2d,
+    bratu_2d_operators,
+    bratu_solution,
+    forward_only,
+    laplacian,
+    mesh_diffusion,
+    solved,
+)
 
 
 def convection(m):
     return laplacian(m) + sparse.diags_array([-0.4, 0.4], offsets=[-1, 1], shape=(m * m, m * m))
-
-
-def forward_only(matrix):
-    return LinearOperator(matrix.shape, lambda v: matrix @ v, dtype=float)
 
 
 @pytest.mark.parametrize("kind", ["csr", "csc", "coo", "dia", "lil", "dok", "bsr", "dense", "old"])
@@ -126,26 +133,8 @@ def test_users_linear_solver_gets_a_scipy_matrix():
     assert Cubic(convection(20)).solve(linear_solver=invert).linear_solver == "user"
 
 
-def bratu_2d(u):
-    p = np.pad(u, 1)
-    neighbours = p[:-2, 1:-1] + p[2:, 1:-1] + p[1:-1, :-2] + p[1:-1, 2:]
-    return (neighbours - 4 * u) * (len(u) + 1) ** 2 + 6 * np.exp(u)
-
-
 def test_operator_with_a_fast_poisson_solver():
-    m = 101
-    A = -laplacian(m) * (m + 1) ** 2
-    modes = -4 * (m + 1) ** 2 * np.sin(np.pi * np.arange(1, m + 1) / (2 * m + 2)) ** 2
-    M = LinearOperator(
-        A.shape,
-        lambda r: fft.idstn(fft.dstn(r.reshape(m, m), 1) / (modes + modes[:, None]), 1).ravel(),
-    )
-    result = snl.solve(
-        bratu_2d,
-        np.zeros((m, m)),
-        jac=lambda u: forward_only(A + sparse.diags_array(6 * np.exp(u.ravel()))),
-        preconditioner=M,
-    )
+    result = snl.solve(bratu_2d, np.zeros((101, 101)), **bratu_2d_operators(101))
     assert result.success and result.nfev < 30 and result.inner_iterations < 40
     assert result.x.max() == pytest.approx(0.79711, abs=5e-5)
 
@@ -226,16 +215,8 @@ def test_saddle_point():
 
 
 def test_triangle_mesh():
-    points = np.random.default_rng(0).random((2000, 2))
-    i, j = spatial.Delaunay(points).simplices[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2).T
-    exact = np.sin(3 * points[:, 0]) + points[:, 1]
-
-    def diffusion(u):
-        flux = (1 + (u[i] + u[j]) ** 2 / 4) * (u[i] - u[j])
-        return np.bincount(i, flux, u.size) - np.bincount(j, flux, u.size) + 0.01 * u
-
-    b = diffusion(exact)
-    assert solved(lambda u: diffusion(u) - b, 0 * b, exact, atol=1e-8).nfev < 1500
+    fun, exact = mesh_diffusion(2000)
+    assert solved(fun, 0 * exact, exact, atol=1e-8).nfev < 1500
 
 
 def test_pattern_is_repaired_when_new_couplings_appear():

@@ -83,6 +83,7 @@ NO_ROOT = {
     "kink": (lambda x: np.abs(x - 1) + 1e-6, 3.0),
     "constant": (lambda x: 0 * x + 1e-20, 1.0),
     "edge of the domain": (lambda x: np.sqrt(x - 1) + 1e-3, 2.0),
+    "square root": (lambda x: np.sqrt(np.abs(x)) + 1e-7, 2.0),
     "inconsistent": (lambda x: [x[0] + x[1] - 1, x[0] + x[1] - 1.00001], [0.0, 0.0]),
     "tiny unknown": (lambda x: [(x[0] / 1e-9) ** 2 + 1, x[1] - 1e7], [1e-9, 1e6]),
     "faint row": (lambda x: [1e-20 * (x[0] ** 2 + 1), x[1] ** 2 - 2], [1.0, 1.0]),

@@ -7,37 +7,6 @@ from sparsenleq.jacobian.model import Model
 from sparsenleq.vectors import axpy, combine
 
 
-class Chord:
-    """Steps with an earlier point's factorisation J0, lengthened by a secant.
-
-    If J is about lambda J0, a step -sigma J0^-1 F multiplies F by 1 - sigma lambda. So each step
-    measures lambda, in one inner product, and the next takes sigma = 1 / lambda.
-    """
-
-    def __init__(self, point: Iterate, model: Model) -> None:
-        self._point, self._model = point, model
-        self._sigma, self._reached = 1.0, -1
-
-    def step(self) -> bool:
-        """Take one, if the model has kept a factorisation and the step halves ||F||."""
-        point, sigma = self._point, 1.0
-        if (c := self._model.correction()) is None or not self._model.stale:
-            return False
-        if self._reached == point.version and point.contraction > 1e-3:
-            last = point.norm / point.contraction
-            factor = point.space.dot(point.f, point.trial_f) / last / last
-            sigma = min(self._sigma / (1 - factor), 10.0) if abs(factor) < 0.5 else 1.0
-        if point.try_step(c, -sigma) > point.norm / 2:
-            return False
-        point.accept()
-        self.follow(sigma)
-        return True
-
-    def follow(self, sigma: float) -> None:
-        """Note that the step just accepted was -sigma J0^-1 F."""
-        self._sigma, self._reached = sigma, self._point.version
-
-
 def overreaches(point: Iterate, model: Model) -> bool:
     """Whether the step just tried is longer than x, and F did not follow the model at all.
 

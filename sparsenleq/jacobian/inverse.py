@@ -145,7 +145,6 @@ class Inverse:
                 plan == "user" and is_constant(self._options.preconditioner)
             )
             lagged = Lagged(
-                lambda: self._build(plan),
                 cost=math.inf if constant else _SET_UP_COST[plan],
                 symmetric=plan in ("jacobi", "amg"),
             )
@@ -164,7 +163,7 @@ class Inverse:
             self._prepared = True
         before = iterative.iterations
         try:
-            return iterative.solve(b, x, rtol)
+            return iterative.solve(b, x, rtol, lambda: self._build(plan))
         finally:
             self.iterations += iterative.iterations - before
             self.method, self.preconditioner = iterative.method, None if plan == "none" else plan

@@ -14,6 +14,8 @@ from sparsenleq.linear.matrices import Matrix, Sparse
 from sparsenleq.linear.operator import Operator
 from sparsenleq.vectors import Vector, axpy
 
+_LARGE = 10_000  # unknowns; with fewer, a Jacobian takes little longer than the overhead of a step
+
 
 class Model:
     """Linearises F on demand.
@@ -44,12 +46,12 @@ class Model:
         self.source.reset()
         self.inverse.iterations = 0
         self.needed = self._contraction = 0.0
-        self._reviewed_norm = math.inf
+        self._reviewed_norm = self._newton_length = math.inf
 
     def forget(self) -> None:
         """Keep nothing that was measured at another point."""
         self.source.steps.tuned = None
-        self._reviewed_norm = math.inf
+        self._reviewed_norm = self._newton_length = math.inf
         self._discard()
 
     def _discard(self) -> None:
@@ -60,12 +62,27 @@ class Model:
         """Whether the Jacobian at hand is that of an earlier point."""
         return self._linearised_at != self._point.version and not self.source.is_constant
 
+    @property
+    def can_wait(self) -> bool:
+        """Whether the first Jacobian is still to come, and costly enough to be put off."""
+        point, options = self._point, self._point.system.options
+        first = self.structure is None and point.first_version == 1 and point.space.size > _LARGE
+        free = options.linear_solver == "auto" and not options.names_preconditioner
+        if not (first and free and options.jac is None and options.jvp is None):
+            return False
+        # Without ftol a Jacobian is needed in the end, so its structure must be found anyway.
+        return self.source.colours > 4 if self.source.hinted else options.ftol is not None
+
     def jacobian(self, *, or_earlier: bool = False) -> Operator:
         """J at the current point."""
         if self._J is None or (self.stale and not (or_earlier and isinstance(self._J, Matrix))):
             self._discard()
             self._J = J = self.source.jacobian(scratch=self._point.work("correction"))
-            self._price = 3 + 0.6 * self.source.colours + 20 * isinstance(J, Sparse)  # in steps
+            self._price = (
+                3
+                + 0.6 * (0 if self.source.from_user else self.source.colours)
+                + 20 * isinstance(J, Sparse)
+            )  # in steps
             self._linearised_at, self._shift = self._point.version, math.nan
             self.structure = J.structure if isinstance(J, Matrix) else "matrix-free"
             if self.source.doubts_steps and self._point.step == math.inf and self.review():
@@ -98,8 +115,10 @@ class Model:
             self._corrected_at = point.version
         if self.stale and not self.length < point.step / 2:
             return self.correction(rtol, fresh=True)
-        if self.length > max(point.step, 1e-6 * point.size) and self.inverse.exact and self.mend():
-            return self.correction(rtol)
+        if not self.stale and self.inverse.exact:
+            earlier, self._newton_length = self._newton_length, self.length
+            if self.length > max(earlier, 1e-6 * point.size) and self.mend():
+                return self.correction(rtol)
         return c if 0 < self.length < math.inf else None
 
     def _falls_short(self, rtol: float) -> bool:
@@ -111,9 +130,8 @@ class Model:
         self._contraction = rate = point.contraction
         if self.lag == 0 or point.step <= 1e-6 * point.size:
             return self.lag > 0
-        # On a small system a Jacobian takes little longer than the overhead of a step.
         if not self.inverse.exact or rate > (
-            self.lag if point.space.size > 10_000 else self.lag**2
+            self.lag if point.space.size > _LARGE else self.lag**2
         ):
             return False
         if (

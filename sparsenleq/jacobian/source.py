@@ -29,8 +29,8 @@ class Source:
         self._options = options = point.system.options
         self.steps = Steps(point)
         self._differences: Differences | None = None
-        self._use(structure.hinted(point))
-        self.hinted = self._searched = self._differences is not None
+        self._hint = structure.hinted(point)
+        self.hinted = self._searched = self._hint is not None
         self._distributed = options.comm is not None
         if self._distributed and options.wants_entries and not self.hinted and options.jac is None:
             raise ValueError(
@@ -48,6 +48,11 @@ class Source:
         if compression is not None:
             self._differences = Differences(self._point, self.steps, compression)
 
+    def _take_hint(self) -> None:
+        if self._hint is not None:
+            self._use(self._hint())
+            self._hint = None
+
     @property
     def from_user(self) -> bool:
         """Whether products with J come from the user's own derivatives."""
@@ -61,6 +66,7 @@ class Source:
     @property
     def colours(self) -> int:
         """The residual calls that a Jacobian takes."""
+        self._take_hint()
         return 0 if self._differences is None else len(self._differences.compression.responses)
 
     @property
@@ -101,6 +107,7 @@ class Source:
         """A matrix for J, or across ranks for its local block. No operator is made into one."""
         if isinstance(given := self._jac(), Matrix):
             return given
+        self._take_hint()
         may_search = self._options.wants_entries or not self.from_user
         if not self._searched and may_search and not self._distributed:
             self._use(structure.detected(self._point))

@@ -1,6 +1,8 @@
 """Which entries of the Jacobian to difference: from the user's hint, or found from F."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,17 +29,17 @@ _MODERATE = 500  # ... or than doing without a matrix
 _NARROW, _WIDE = 33, 1000  # diagonals of a band
 
 
-def hinted(point: Iterate) -> Compression | None:
-    """The structure that the user gave, if any."""
-    system = point.system
+def hinted(point: Iterate) -> Callable[[], Compression] | None:
+    """The structure that the user gave, if any: checked now, and allocated when called for."""
+    system, space = point.system, point.space
     options, layout = system.options, system.layout
     if options.bandwidth is not None:
         lower, upper = (2 * k + 1 if layout.is_complex else k for k in options.bandwidth)
-        return BandCompression(point.space, lower, upper)
+        return partial(BandCompression, space, lower, upper)
     if options.sparsity is None:
         return None
     pattern = system.jointly(lambda: layout.real_pattern(options.sparsity))
-    return _compressed(point.space, pattern, options.linear_solver == "banded")
+    return partial(_compressed, space, pattern, options.linear_solver == "banded")
 
 
 def detected(point: Iterate, seed: int = 1) -> Compression | None:

@@ -23,18 +23,18 @@ def is_symmetric(space: Space, A: Apply, work: Workspace) -> bool:
 class Lagged:
     """A preconditioner, kept until the iterations lost to its age would have paid for a new one.
 
-    ``cost`` is the price of ``build`` in iterations. ``symmetric`` says that the result is
+    ``cost`` is the price of a set-up in iterations. ``symmetric`` says that the result is
     symmetric whenever the matrix is; otherwise that is tested.
     """
 
-    def __init__(self, build: Callable[[], Apply | None], cost: float, symmetric: bool) -> None:
-        self._build, self._cost, self.symmetric = build, cost, symmetric
+    def __init__(self, cost: float, symmetric: bool) -> None:
+        self._cost, self.symmetric = cost, symmetric
         self.apply: Apply | None = None
         self.due, self.fresh = True, False
 
-    def rebuild(self) -> None:
+    def rebuild(self, build: Callable[[], Apply | None]) -> None:
         self.due, self.apply = True, None  # the old one's memory is free for the new one
-        self.apply = self._build()
+        self.apply = build()
         self.due, self.fresh = False, True
         self._per_digit, self._lost = math.inf, 0.0
 
@@ -89,15 +89,15 @@ class Iterative:
         if not is_symmetric(self._space, A, self._work):
             self._symmetric = []
 
-    def solve(self, b: Vector, x: Vector, rtol: float) -> float:
-        """Returns the relative residual reached. Raises `LinAlgError` if the set-up fails."""
+    def solve(self, b: Vector, x: Vector, rtol: float, build: Callable[[], Apply | None]) -> float:
+        """Returns the relative residual reached. Raises `LinAlgError` if ``build`` does."""
         if not self._M.due and not self._M.fresh:
             method = (self._symmetric + self._general)[0]
             outcome = self._run(method, b, x, rtol, self._M.patience(rtol))
             if outcome.residual <= rtol:
                 return outcome.residual
         if not self._M.fresh:
-            self._M.rebuild()
+            self._M.rebuild(build)
             if self._symmetric and self._M.apply is not None and not self._M.symmetric:
                 self._require_symmetry(self._M.apply)
         return self._first_that_works(b, x, rtol)

@@ -8,11 +8,11 @@ the boundary along any direction of curvature p'Hp <= 0.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from sparsenleq.linear.operator import Apply
 from sparsenleq.vectors import Space, Vector, axpy, combine, scale
-from sparsenleq.workspace import Workspace
 
 
 class Truncated(NamedTuple):
@@ -30,7 +30,7 @@ def steihaug_toint(
     *,
     rtol: float,
     max_iter: int,
-    work: Workspace,
+    work: Callable[[str], Vector],
 ) -> Truncated:
     """Put in d an approximate minimiser of m within ``radius``, which may be infinite.
 

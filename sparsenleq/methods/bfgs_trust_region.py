@@ -26,7 +26,6 @@ from sparsenleq.quasi_newton.broyden_class import BroydenClass
 from sparsenleq.quasi_newton.secant import accept, check_window
 from sparsenleq.status import Stop
 from sparsenleq.vectors import Vector
-from sparsenleq.workspace import Workspace
 
 _CG_TOLERANCE = 0.01
 
@@ -117,17 +116,10 @@ class BFGSTrustRegion(SymmetricMethod):
             B.solve(q, newton, -1.0)
             return Dogleg(B.space, B.apply, q, newton, d).step
 
-        work, limit = _Borrowing(point), B.most_cg_steps()
+        def work(name: str) -> Vector:  # "Hp" holds q, so the idle trial residual stands in for it
+            return point.trial_f if name == "Hp" else point.work(name)
+
+        limit = B.most_cg_steps()
         return lambda radius: steihaug_toint(
             B.space, B.apply, q, radius, d, rtol=_CG_TOLERANCE, max_iter=limit, work=work
         )[:2]
-
-
-class _Borrowing(Workspace):
-    """The point's scratch vectors. "Hp" holds q, so the idle trial residual stands in for it."""
-
-    def __init__(self, point: Iterate) -> None:
-        self._point = point
-
-    def __call__(self, name: str) -> Vector:
-        return self._point.trial_f if name == "Hp" else self._point.work(name)

@@ -9,8 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
+from sparsenleq.globalization.chord import Chord
 from sparsenleq.globalization.line_search import backtrack
-from sparsenleq.globalization.newton_steps import Chord, contracts, overreaches
+from sparsenleq.globalization.newton_steps import contracts, overreaches
 from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Method, Step, require

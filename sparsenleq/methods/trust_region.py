@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sparsenleq.globalization.newton_steps import Chord, contracts, overreaches
+from sparsenleq.globalization.chord import Chord
+from sparsenleq.globalization.newton_steps import contracts, overreaches
 from sparsenleq.globalization.radius import RULES
 from sparsenleq.globalization.subproblem import Euclidean, Preconditioned
 from sparsenleq.iterate import Iterate
@@ -60,6 +61,8 @@ class TrustRegion(Method):
         unit = point.norm if self.preconditioned else 1.0
         if not self.preconditioned:
             model.source.steps.rule = _published_steps
+        elif self.lag and model.can_wait:
+            yield from (Step() for _ in chord.opening())
         while True:
             norm = point.norm / unit
             radius, reference = rule.first(norm), rule.reference(norm) / norm

@@ -4,7 +4,7 @@ Nothing is assumed about how F is computed. As in More and Wild, "Estimating com
 (2011), a fourth difference along a random line cancels the smooth part of F and leaves its noise.
 Three precautions keep a function without a root from passing:
 
-- the line starts beside x, so that a kink or a jump at x does not count as noise;
+- the line starts off x, so that a kink, a jump or a square root at x does not count as noise;
 - noise is the same at any spacing, so a level that is not is curvature or a kink, and is dropped;
 - F must be far smaller at x than a little way off, on both sides.
 
@@ -20,6 +20,7 @@ from sparsenleq.vectors import Vector
 _SPACING = 2.0**-22  # two units in the last place of single precision
 _LAST_DIGITS = 2.0**-34
 _WAY_OFF = 2.0**-7
+_BESIDE = 256  # spacings from x to the start of a line
 _LINES = 12
 
 
@@ -82,9 +83,9 @@ def _changes(point: Iterate, d: Vector) -> list[Vector]:
 
 def _fourth_difference(point: Iterate, d: Vector) -> Vector:
     if point.box is not None:
-        d = np.where(point.box.outside(point.x + 5 * d), -d, d)
+        d = np.where(point.box.outside(point.x + (_BESIDE + 4) * d), -d, d)
     # The offsets are rounded as x + k d is, so the rounding of x itself shows as noise too.
-    values = [_residual(point, point.x + k * d) for k in range(1, 6)]
+    values = [_residual(point, point.x + k * d) for k in range(_BESIDE, _BESIDE + 5)]
     return np.abs(np.diff(values, 4, axis=0)[0])
 
 

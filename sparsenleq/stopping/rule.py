@@ -26,7 +26,7 @@ from sparsenleq.jit import from_magnitude, kernel, magnitude
 from sparsenleq.status import Status, Stop
 from sparsenleq.stopping import noise
 from sparsenleq.threads import split
-from sparsenleq.vectors import EPS, Vector, axpy, combine
+from sparsenleq.vectors import EPS, Vector, axpy, combine, scale
 
 _UNDERFLOW = 1e-300
 
@@ -66,7 +66,7 @@ class ResidualRule:
 
 
 class ErrorRule:
-    """x is accurate. A verdict may move the point, but only to a root at zero."""
+    """x is accurate. A verdict uses the trial vectors, and may move x to a root at zero."""
 
     def __init__(self, point: Iterate, model: Model, xtol: float) -> None:
         self._point, self._model, self._xtol = point, model, xtol
@@ -79,17 +79,17 @@ class ErrorRule:
         point = self._point
         if point.norm == 0:
             return self._exact()
-        scale = max(point.size, point.start_size)
-        if not newton:
-            if point.step > self._xtol * scale or point.norm > self._next_norm:
+        reach = max(point.size, point.start_size)
+        if 0 < (left := point.step * point.contraction) < math.inf:  # a guess at the error in x
+            self._model.needed = self._xtol * point.size / left / 10
+        if not newton or self._model.can_wait:
+            if point.step > self._xtol * reach or point.norm > self._next_norm:
                 return None
             self._next_norm = point.norm / 10
-        elif point.step < math.inf and point.contraction and point.size:
-            self._model.needed = self._xtol * point.size / point.step / point.contraction / 10
         if self._is_accurate(patient=True):
             return Status.STEP_TOLERANCE
         length = min(self._model.length, point.step)
-        if length <= min(self._xtol * scale, self._next_zero):
+        if length <= min(self._xtol * reach, self._next_zero):
             self._next_zero = length / 64
             if self._moves_to_zero():
                 return self.verdict(newton)
@@ -130,7 +130,7 @@ class ErrorRule:
 
     def _exact(self) -> Status:
         """F = 0, unless it has merely faded on the way to infinity, as exp(-x) does."""
-        point, out = self._point, self._point.work("behind")
+        point, out = self._point, self._point.trial_f
         if point.version == point.first_version:
             return Status.ROUNDING_LEVEL
         back = axpy(-1.0, point.x, point.origin())
@@ -183,7 +183,7 @@ class ErrorRule:
         """Whether the slope of F from x to x - t c is the J c = F that the model claims."""
         point, model = self._point, self._model
         t = 2.0 ** math.frexp(min(max(t, 4.0), 1e100))[1]
-        slope(point, c, -t, error := point.work("behind"))
+        slope(point, c, -t, error := point.trial_f)
         misfit = point.space.norm(axpy(-1.0, point.f, error)) / point.norm
         if not misfit <= 0.5:
             return False
@@ -205,15 +205,14 @@ class ErrorRule:
     def _worst_row(self, x: Vector, f: Vector, change: float) -> float:
         """The largest |F_i| that this relative change in each unknown does not explain."""
         space, J = self._point.space, self._model.jacobian(or_earlier=True)
-        v, terms = self._point.work("behind"), space.empty()
-        unexplained = np.abs(f)
+        v, terms = self._point.trial_x, self._point.trial_f
+        explained = np.zeros(space.n, dtype=np.bool_)
         for seed in (61, 62, 63):  # |J (x * random signs)| samples |J| |x|
             J.apply(np.multiply(space.random(seed, v), x, out=v), terms)
-            np.multiply(np.abs(terms, out=terms), change, out=terms)
-            unexplained[unexplained <= terms] = 0.0
-            if (worst := space.max_norm(unexplained)) == 0:
-                break
-        return worst
+            explained |= np.abs(f, out=v) <= scale(terms, change, np.abs(terms, out=terms))
+            if not space.any(not explained.all()):
+                return 0.0
+        return space.max(float(np.max(v, where=~explained, initial=0.0)))
 
     def _moves_to_zero(self) -> bool:
         """Set the vanishing unknowns to zero, if that leaves every row explained."""
