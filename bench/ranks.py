@@ -15,7 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import sparsenleq as snl
+from bench.robustness import returning
 from bench.scaling import peak_bytes
+from sparsenleq import problems
 
 INTERVALS = 20_000_000
 
@@ -38,7 +40,7 @@ class Counting:
         self._comm.Sendrecv(mine, *args, **keywords)
 
 
-def rank_main():
+def band_main():
     from mpi4py import MPI
 
     from examples.mpi_halo_exchange import residual
@@ -66,6 +68,35 @@ def rank_main():
         print(f"| {world.size} | {seconds:.2f} | {memory / 1e6:.0f} | {nit} | {nfev} | {traffic} |")
 
 
+def blocks_main():
+    """Inner iterations for 2-D Bratu in strips, with multigrid on each rank's own block."""
+    from mpi4py import MPI
+
+    comm, m = MPI.COMM_WORLD, 120
+    p = problems.get("bratu-2d", m * m)
+    mine = slice(*(m * (m * rank // comm.size) for rank in (comm.rank, comm.rank + 1)))
+    whole = returning(p)
+    result = snl.solve(
+        lambda x: whole(np.concatenate(comm.allgather(x)))[mine],
+        p.x0[mine],
+        sparsity=p.sparsity[mine][:, mine],
+        preconditioner="amg",
+        ftol=1e-13,
+        comm=comm,
+    )
+    if comm.rank == 0:
+        print(f"| {comm.size} | {result.success} | {result.nit} | {result.inner_iterations} |")
+
+
+def launch(part, *counts):
+    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    for ranks in counts:
+        sys.stdout.flush()
+        program = [sys.executable, "-m", "mpi4py", "-m", "bench.ranks", part]
+        environment = os.environ | {"NUMBA_NUM_THREADS": "1"}
+        subprocess.run([launcher, "-n", str(ranks), *program], env=environment, check=True)
+
+
 def main():
     print("The last four columns are for one rank and one iteration, without the residual's own.\n")
     print("| Ranks | Seconds | MB a rank | Iterations | Residual calls ", end="")
@@ -73,21 +104,10 @@ def main():
         "| Collectives | Their bytes | Halo exchanges | Their bytes |\n" + "|---" * 9 + "|",
         flush=True,
     )
-    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    for ranks in ("1", "2"):
-        command = [
-            launcher,
-            "-n",
-            ranks,
-            sys.executable,
-            "-m",
-            "mpi4py",
-            "-m",
-            "bench.ranks",
-            "rank",
-        ]
-        subprocess.run(command, env=os.environ | {"NUMBA_NUM_THREADS": "1"}, check=True)
+    launch("band", 1, 2)
+    print("\n| Ranks | Solved | Newton steps | Inner iterations |\n" + "|---" * 4 + "|")
+    launch("blocks", 1, 2, 4, 8)
 
 
 if __name__ == "__main__":
-    (rank_main if sys.argv[1:] == ["rank"] else main)()
+    {"band": band_main, "blocks": blocks_main}[sys.argv[1]]() if sys.argv[1:] else main()

@@ -58,9 +58,7 @@ def engineering():
 def report(title, runs, solvers):
     runs = [run for run in runs if np.isfinite(run[1](run[2])).all()]
     print(f"\n{title}: {len(runs)} runs\n")
-    print(
-        "| Solver | Solved | Solved and said so | False successes | Seconds |\n|---|---|---|---|---|"
-    )
+    print("| Solver | Solved | And said so | False successes | Seconds |\n" + "|---" * 5 + "|")
     notes, finishers = [], Counter()
     for solver, solve in solvers.items():
         solved = claimed = false = 0
@@ -89,6 +87,7 @@ def main():
     )
     solvers = {
         "sparsenleq": snl.solve,
+        "with `ftol=1e-6`": lambda fun, x0: snl.solve(fun, x0, ftol=TOLERANCE),
         "trust region alone": lambda fun, x0: snl.solve(fun, x0, method="trust-region"),
         "SciPy hybr": lambda fun, x0: optimize.root(fun, x0, method="hybr"),
         "SciPy lm": lambda fun, x0: optimize.root(fun, x0, method="lm"),

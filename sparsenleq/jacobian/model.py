@@ -130,17 +130,11 @@ class Model:
         self._contraction = rate = point.contraction
         if self.lag == 0 or point.step <= 1e-6 * point.size:
             return self.lag > 0
-        if not self.inverse.exact or rate > (
-            self.lag if point.space.size > _LARGE else self.lag**2
-        ):
+        slowest = self.lag if point.space.size > _LARGE else self.lag**2
+        if not self.inverse.exact or rate > slowest:
             return False
-        if (
-            point.version - self._linearised_at < 3
-            or rate <= 0.7 * earlier
-            or not rate * self.needed
-        ):
-            return True  # still gathering speed
-        return math.log(self.needed) / math.log(rate) <= self._price
+        gathers_speed = point.version - self._linearised_at < 3 or rate <= 0.7 * earlier
+        return gathers_speed or not self.needed or rate**self._price <= self.needed
 
     def _forcing_term(self) -> float:
         """Choice 2 of Eisenstat and Walker, "Choosing the forcing terms in an inexact Newton

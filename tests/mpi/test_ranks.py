@@ -78,6 +78,11 @@ def test_example():
     assert "u(0.9) = 0.152114" in mpiexec(2, "examples/mpi_halo_exchange.py", "50000")
 
 
+def test_code_in_the_manual():
+    program = (ROOT / "docs/mpi.md").read_text().split("```python")[1].split("```")[0]
+    assert mpiexec(2, "-c", program).count("True") == 2
+
+
 def test_a_serial_solve_imports_no_optional_package():
     program = (
         "import sys, sparsenleq; assert sparsenleq.solve(lambda x: x - 1, [0.0] * 50).success;"

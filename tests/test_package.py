@@ -1,0 +1,83 @@
+"""The public interface, the direction of imports, and the code in the manual."""
+
+import ast
+import dataclasses
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+import sparsenleq as snl
+from sparsenleq import problems
+
+ROOT = Path(__file__).parents[1]
+LAYERS = """
+    __main__ __init__ problems solver inspection loop strategy progress result stopping methods
+    globalization quasi_newton jacobian iterate system options box layout linear clock ranks
+    workspace memory status vectors threads jit
+""".split()  # noqa: SIM905
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
+
+
+def interface():
+    for module in (snl, problems):
+        for name in sorted(module.__all__):
+            value = getattr(module, name)
+            if value is snl.Status:
+                yield from (f"Status.{status.name} = {status.value}" for status in value)
+            elif value is snl.Result or not callable(value):
+                yield name
+            elif value in (problems.Problem, snl.JacobianCheck):
+                fields = [field.name for field in dataclasses.fields(value)]
+                yield f"{name}: {' '.join(field for field in fields if field[0] != '_')}"
+            else:
+                yield f"{name}{signature(value)}"
+            for method in ("solve", "update", "extreme_eigenvalues", "published", "plot"):
+                if hasattr(value, method):
+                    yield f"{name}.{method}{signature(getattr(value, method))}"
+    result = snl.solve(lambda x: x - 1, 0.0)
+    yield f"Result: {' '.join(result)}"
+    yield f"Result.history: {' '.join(result.history[0]._fields)}"
+    yield f"Result.attempts: {' '.join(result.attempts[0]._fields)}"
+
+
+def test_public_interface_is_pinned():
+    """Programs depend on every line of this file: extend it, and never take from it."""
+    assert list(interface()) == (ROOT / "tests" / "public_interface.txt").read_text().splitlines()
+
+
+def test_imports_point_down():
+    for path in (ROOT / "sparsenleq").rglob("*.py"):
+        layer = path.relative_to(ROOT / "sparsenleq").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("sparsenleq"):
+                for target in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
+                    assert LAYERS.index(target) >= LAYERS.index(layer), (path, target)
+
+
+def code_in(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if code_in(page)]
+PAGES.remove(ROOT / "docs/mpi.md")  # the MPI tests run that one
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_in_the_manual_runs(page):
+    exec("\n".join(code_in(page)), {"__name__": "builtins"})
+
+
+def test_example_in_the_docstring():
+    assert doctest.testmod(snl.solver) == (0, 4)
+
+
+def test_every_status_is_explained():
+    manual = (ROOT / "docs/success.md").read_text() + (ROOT / "docs/failures.md").read_text()
+    assert [status for status in snl.Status if f"`{status.name}`" not in manual] == []
