@@ -110,9 +110,11 @@ class Run:
             except Stop as stop:
                 if stop.status in _FINAL or isinstance(stop, _Finished):
                     raise
+                refinements = model.refinements
                 if verdict := rule.verdict(newton) or rule.verdict_at_rest():
                     break
-                if not model.sharpen() or watchdog.iterations >= link.max_iter:
+                improved = model.refinements > refinements or model.sharpen()
+                if not improved or watchdog.iterations >= link.max_iter:
                     raise
                 steps = method._steps(point, model)
                 watchdog.extend()

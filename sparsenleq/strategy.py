@@ -56,5 +56,5 @@ def chain(method: Any, max_iter: int | None) -> tuple[Link, ...]:
     if not isinstance(method, Method):
         raise TypeError(f"method must be a name or an object such as Newton(), not {method!r}")
     if max_iter is None:
-        return (Link(method, "x0", 500, 10_000),)
+        return (Link(method, "x0", 100 if method._uses_newton_steps() else 500, 10_000),)
     return (Link(method, "x0", math.inf, math.inf),)

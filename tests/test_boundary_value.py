@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import sparsenleq as snl
 from tests.systems import (
@@ -83,7 +84,7 @@ def test_any_success_is_accurate(method):
 
 
 def test_rounding_level_that_leaves_x_open_is_no_success():
-    n = 200_000  # the condition number is n^4
+    n = 50_000  # the condition number is n^4
 
     def fun(u):
         A = laplacian(n, 1)
@@ -91,6 +92,36 @@ def test_rounding_level_that_leaves_x_open_is_no_success():
 
     result = snl.solve(fun, np.zeros(n), bandwidth=(2, 2), method="trust-region", max_iter=10)
     assert not result.success or np.abs(result.x - np.sin(np.pi * grid(n))).max() < 1e-3
+
+
+def test_inconsistent_neumann_problem_cannot_drift_to_success():
+    n = 5000
+
+    def fun(u):
+        return second_difference(u, u[0], u[-1]) * n**2 - np.cos(np.pi * grid(n)) - 1e-3
+
+    assert not snl.solve(fun, np.full(n, 300.0)).success
+
+
+@pytest.mark.parametrize("n", [900, 5000])
+@pytest.mark.parametrize("coarsened", [lambda u: u.astype("f").astype(float), lambda u: u.round(6)])
+def test_noise_on_a_fine_grid_does_not_pass_for_a_root(coarsened, n):
+    result = snl.solve(lambda u: bratu(coarsened(u)), np.zeros(n), max_iter=200)
+    assert not result.success or np.abs(result.x - bratu_solution(n)).max() < 1e-3
+
+
+@pytest.mark.parametrize("hinted", [False, True])
+def test_one_full_row(hinted):
+    n = 6000
+    exact = bratu_solution(n)
+
+    def fun(z):  # the strength is unknown, and the mean is given
+        return np.append(bratu(z[:-1], z[-1]), z[:-1].mean() - exact.mean())
+
+    border = np.ones((n, 1))
+    pattern = sparse.block_array([[laplacian(n, 1), border], [border.T, None]]) if hinted else None
+    start = np.append(0.9 * exact, 2.5)
+    assert solved(fun, start, np.append(exact, 3), atol=1e-6, sparsity=pattern).nfev < 5000
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, np.inf])

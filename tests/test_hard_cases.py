@@ -84,6 +84,10 @@ NO_ROOT = {
     "constant": (lambda x: 0 * x + 1e-20, 1.0),
     "edge of the domain": (lambda x: np.sqrt(x - 1) + 1e-3, 2.0),
     "square root": (lambda x: np.sqrt(np.abs(x)) + 1e-7, 2.0),
+    "saturation": (lambda x: 1 - np.tanh(x), 1.0),
+    "shallow far wave": (lambda x: np.sin(x) + 1.001, 1e7),
+    "overloaded line": (lambda x: [x[0] - 1e7 * np.sin(x[1]), x[0] - 1.01e7], [1e7, 1.0]),
+    "jump beside a large unknown": (lambda x: [x[0] - 1e6, x[1] + np.copysign(0.01, x[1])], [1, 1]),
     "inconsistent": (lambda x: [x[0] + x[1] - 1, x[0] + x[1] - 1.00001], [0.0, 0.0]),
     "tiny unknown": (lambda x: [(x[0] / 1e-9) ** 2 + 1, x[1] - 1e7], [1e-9, 1e6]),
     "faint row": (lambda x: [1e-20 * (x[0] ** 2 + 1), x[1] ** 2 - 2], [1.0, 1.0]),
@@ -158,6 +162,27 @@ def test_failure_shows_the_residuals_error():
 
 def test_runaway_is_named():
     assert snl.solve(lambda x: 1 / x, 1.0).status is Status.DIVERGED
+
+
+def test_a_root_may_be_a_whole_region():
+    assert snl.solve(lambda x: np.sqrt(np.maximum(1 - x, 0)), 0.0).success
+
+
+def test_a_faint_row_is_not_hidden_by_a_wrong_jacobian():
+    fun, jac = lambda x: [x[0] ** 2 - 2, 1e-9 * (x[1] - 2)], lambda x: np.diag([2 * x[0], 1.0])
+    assert snl.solve(fun, [1.0, 1.0], jac=jac).status is Status.WRONG_JACOBIAN
+
+
+def test_a_faint_row_is_not_hidden_by_an_old_jacobian():
+    solver = snl.Solver(lambda x, k, a: k * (x**3 + x - a))
+    x = solver.solve([0.0, 0.0], (1.0, 2.0)).x
+    np.testing.assert_allclose(solver.solve(x, (np.array([1, 1e-20]), np.array([2, 10]))).x, [1, 2])
+
+
+def test_faint_rows_are_not_hidden_from_a_krylov_method():
+    weights, b = np.resize([1, 1e-16], 2000), np.linspace(2, 3, 2000)
+    result = snl.solve(lambda x: weights * (x**3 + 0.1 * x.mean() - b), np.ones(2000), max_iter=40)
+    assert not result.success or np.abs(result.fun / weights).max() < 1e-6
 
 
 def test_expanded_double_root():

@@ -39,8 +39,8 @@ def interface():
             else:
                 yield f"{name}{signature(value)}"
             for method in ("solve", "update", "extreme_eigenvalues", "published", "plot"):
-                if hasattr(value, method):
-                    yield f"{name}.{method}{signature(getattr(value, method))}"
+                if inspect.isfunction(f := getattr(value, method, None)) or inspect.ismethod(f):
+                    yield f"{name}.{method}{signature(f)}"
     result = snl.solve(lambda x: x - 1, 0.0)
     yield f"Result: {' '.join(result)}"
     yield f"Result.history: {' '.join(result.history[0]._fields)}"

@@ -31,7 +31,8 @@ class Dogleg:
             # ||corner + b leg|| = radius, with all lengths in units of the Newton step's.
             cc, cn = cauchy * (cauchy * gg) / nn, -cauchy * gn / nn
             room, along, leg = radius * radius / nn - cc, cn - cc, 1 - 2 * cn + cc
-            b = room / (along + math.sqrt(along * along + leg * room))
+            denominator = along + math.sqrt(max(along * along + leg * room, 0.0))
+            b = room / denominator if denominator > 0 else 0.0
             a = (1 - b) * cauchy
         combine(self._out, -a, self._g, b, self._newton)
         fall = a * ((1 - b) * gg - a * gBg / 2) - b * (1 - b / 2) * gn

@@ -1,12 +1,14 @@
 """Solving with the Jacobian: what ``linear_solver="auto"`` tries, and in which order."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from sparsenleq import memory
+from sparsenleq.iterate import Iterate
+from sparsenleq.jacobian.source import Source
 from sparsenleq.linear.direct import Direct
 from sparsenleq.linear.iterative import Iterative, Lagged
 from sparsenleq.linear.matrices import Matrix, Sparse
@@ -14,7 +16,7 @@ from sparsenleq.linear.multigrid import Multigrid
 from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.linear.sparse_lu import IncompleteLU
 from sparsenleq.options import KRYLOV_METHODS
-from sparsenleq.system import System, is_constant
+from sparsenleq.system import is_constant
 from sparsenleq.vectors import Vector
 from sparsenleq.workspace import Workspace
 
@@ -27,17 +29,12 @@ class Inverse:
 
     A plan is ``"exact"`` (a factorisation, or the user's own solver) or the name of the
     preconditioner of a Krylov method. When one does badly, the next takes over for good.
-
-    ``entries()`` gives a matrix from which to build preconditioners, or None; ``position()`` gives
-    the current x.
     """
 
-    def __init__(
-        self, system: System, entries: Callable[[], Matrix | None], position: Callable[[], Vector]
-    ) -> None:
-        self._system, self._options = system, system.options
-        self._entries, self._position = entries, position
-        self._work = Workspace(system.space.n)
+    def __init__(self, point: Iterate, source: Source) -> None:
+        self._point, self._source = point, source
+        self._system, self._options = point.system, point.system.options
+        self._work = Workspace(point.space.n)
         self.iterations = 0
         self.replan()
 
@@ -89,6 +86,8 @@ class Inverse:
             A = self._matrix() if preconditioner is not None or lu == "exact" else None
             if A is None:
                 yield "none"
+                if preconditioner is not None and self._source.gave_up_on_entries:
+                    yield from ("lu", "none")
             elif not isinstance(A, Sparse) or not self._system.space.any(self._fills_in(A)):
                 yield lu
             else:
@@ -105,8 +104,9 @@ class Inverse:
         del self._plans[0]
         self._iterative, self._prepared = None, False
         if self._plans[0] in ("exact", "lu"):
-            A = self._matrix()
-            assert A is not None
+            self._source.find_some_entries()
+            if not isinstance(A := self._matrix(), Sparse):
+                return
             fill = self._direct.fill(A)
             if self._system.space.any(fill.entries > 4e8 or not memory.fits(fill.bytes)):
                 small = memory.fits(300.0 * A.tocsr().nnz) and self._options.preconditioner
@@ -115,7 +115,7 @@ class Inverse:
     def _matrix(self) -> Matrix | None:
         if isinstance(self._J, Matrix):
             return self._J
-        A = self._entries()
+        A = self._source.entries()
         return A.shifted(self._shift) if A is not None and self._shift else A
 
     def _exactly(self, b: Vector, x: Vector) -> float:
@@ -172,7 +172,7 @@ class Inverse:
         if plan == "none":
             return None
         if plan == "user":
-            return self._system.preconditioner(self._position())
+            return self._system.preconditioner(self._point.x)
         A = self._matrix()
         assert A is not None
         if plan == "lu" and not isinstance(A, Sparse):  # across ranks, a band's LU is collective

@@ -26,6 +26,8 @@ class Model:
         A factorisation is kept only while each step multiplies ||F|| by at most this.
     needed
         The factor by which ||F|| has still to fall, so that no inner solve goes further.
+    refinements
+        How often J has been made more accurate.
     length, misfit
         The maximum norm of the last correction c, and ||F - J c|| / ||F||.
     """
@@ -33,13 +35,13 @@ class Model:
     def __init__(self, point: Iterate) -> None:
         self._point = point
         self.source = Source(point)
-        self.inverse = Inverse(point.system, self.source.entries, lambda: point.x)
+        self.inverse = Inverse(point, self.source)
         self.product = self.source.product
         self.symmetric = point.system.options.symmetric
         self.structure: str | None = None
         self._J: Operator | None = None
         self._linearised_at = self._corrected_at = self._mended_at = -1
-        self.lag = 1.0
+        self.lag, self.refinements = 1.0, 0
 
     def reset(self) -> None:
         """Begin a solve. The last one's factorisation is tried before it is replaced."""
@@ -171,12 +173,13 @@ class Model:
         source = self.source
         if self._J is None or source.steps.rule or source.from_user:
             return False
-        if not isinstance(self._J, Matrix) and source.densify():
+        if not isinstance(self._J, Matrix) and source.find_some_entries():
             self.inverse.replan()
         elif source.steps.central:
             return self.review()
         else:
             source.steps.central = True
+        self.refinements += 1
         self._discard()
         return True
 
@@ -190,6 +193,7 @@ class Model:
         if not source.is_wrong((J := self.jacobian()).apply):
             self._reviewed_norm = norm if self._point.step == math.inf else earlier
             return False
+        self.refinements += 1
         self._discard()
         if not doubted and isinstance(J, Matrix) and source.widen():
             self.inverse.replan()

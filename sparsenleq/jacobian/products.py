@@ -20,6 +20,7 @@ def slope(point: Iterate, v: Vector, t: float, out: Vector) -> float:
 
     The entries of v that would leave the bounds or the domain are differenced backwards.
     """
+    t = math.copysign(min(max(abs(t), 2.0**-1000), 2.0**1000), t)
     for backwards in _detours(point, v, t):
         if backwards is None:
             _difference(point, v, t, out)
@@ -66,7 +67,7 @@ def difference_product(point: Iterate, steps: Steps, v: Vector, out: Vector) -> 
         return
     step = steps.relative * max(point.size, common_size(point))
     for attempt in range(4):
-        t = 2.0 ** min(math.frexp(step)[1] - math.frexp(length)[1], 1000)
+        t = 2.0 ** min(max(math.frexp(step)[1] - math.frexp(length)[1], -1000), 1000)
         size = (central_slope if steps.central else slope)(point, v, t, out)
         if size == math.inf and attempt == 0:
             raise Stop(Status.DOMAIN_ERROR)

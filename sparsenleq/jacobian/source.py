@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian import check, structure
-from sparsenleq.jacobian.compression import Compression, FullCompression
+from sparsenleq.jacobian.compression import BandCompression, Compression, FullCompression
 from sparsenleq.jacobian.differences import Differences
 from sparsenleq.jacobian.products import difference_product
 from sparsenleq.jacobian.steps import Steps
@@ -37,6 +37,7 @@ class Source:
                 "with comm, structure is not detected: this linear_solver or preconditioner "
                 "needs bandwidth, or the sparsity or jac of the rank's own block"
             )
+        self._partial = False  # whether the differenced matrix is fit only to precondition
         self._given: Operator | None = None
         self._given_at = -1
 
@@ -50,7 +51,8 @@ class Source:
 
     def _take_hint(self) -> None:
         if self._hint is not None:
-            self._use(self._hint())
+            compression, self._partial = self._hint()
+            self._use(compression)
             self._hint = None
 
     @property
@@ -62,6 +64,11 @@ class Source:
     def is_constant(self) -> bool:
         jac = self._options.jac
         return jac is not None and is_constant(jac) and self._options.jvp is None
+
+    @property
+    def gave_up_on_entries(self) -> bool:
+        """Whether structure was looked for, and none was found that pays."""
+        return self._searched and not self.hinted and self._differences is None
 
     @property
     def colours(self) -> int:
@@ -89,8 +96,9 @@ class Source:
         if options.linear_solver in ("banded", "direct") or not (
             self.from_user or (options.ignores_entries and not self.hinted)
         ):
-            local_block = self._distributed and (given is not None or options.bandwidth is None)
-            if not local_block and (A := self.entries(scratch)) is not None:
+            self._take_hint()
+            incomplete = self._partial if given is None else self._distributed
+            if not incomplete and (A := self.entries(scratch)) is not None:
                 return A
             if options.linear_solver in ("banded", "direct"):
                 raise ValueError("with comm, a direct linear_solver needs bandwidth and no jac")
@@ -156,14 +164,13 @@ class Source:
         """Whether F reads unknowns outside the user's ``bandwidth`` or ``sparsity``."""
         if self._differences is None or not self.hinted:
             return False
-        local_block = self._distributed and self._options.bandwidth is None
-        return not local_block and structure.misses_entries(
+        return not self._partial and structure.misses_entries(
             self._point, self._differences.compression
         )
 
     def widen(self) -> bool:
         """Add to a detected structure what F shows here. Tells whether there was anything."""
-        if self.hinted or self._differences is None:
+        if self.hinted or self._partial or self._differences is None:
             return False
         wider = structure.widened(self._point, self._differences.compression)
         self._use(wider)
@@ -176,9 +183,15 @@ class Source:
         else:
             self.steps.measured, self.steps.central = self._references[0].step, True
 
-    def densify(self) -> bool:
-        """Turn from difference products to a full matrix, if that is affordable."""
-        n = self._point.space.n
-        possible = self._searched and self._differences is None and n <= _DENSE_AT_NEED
-        self._use(FullCompression(n) if possible else None)
-        return possible
+    def find_some_entries(self) -> bool:
+        """Help difference products: by a full matrix if that is affordable, or else by a band.
+
+        A stencil with a few full rows or columns differs from the band by a matrix of low rank, so
+        the band makes a good preconditioner for it.
+        """
+        space = self._point.space
+        if not self.gave_up_on_entries:
+            return False
+        self._partial = space.n > _DENSE_AT_NEED
+        self._use(BandCompression(space, 2, 2) if self._partial else FullCompression(space.n))
+        return True

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,25 +20,47 @@ from sparsenleq.jacobian.probe import Probe
 from sparsenleq.jacobian.sparsity import find_sparsity
 from sparsenleq.jacobian.steps import own_sizes
 from sparsenleq.linear.matrices import Band, Dense, Sparse, bandwidth, is_narrow
+from sparsenleq.options import KRYLOV_METHODS
 from sparsenleq.vectors import Space
 
 _TINY = 16  # unknowns: differencing every column costs less than looking for a band
 _SMALL = 150  # ... or than looking for a pattern
 _MODERATE = 500  # ... or than doing without a matrix
+_BORDER = 20  # full rows that a Krylov method makes up for in as many iterations
 _NARROW, _WIDE = 33, 1000  # diagonals of a band
 
 
-def hinted(point: Iterate) -> Callable[[], Compression] | None:
-    """The structure that the user gave, if any: checked now, and allocated when called for."""
+def hinted(point: Iterate) -> Callable[[], tuple[Compression, bool]] | None:
+    """The structure that the user gave, if any: checked now, and allocated when called for.
+
+    It comes with a flag that is set if it holds only a part of J, and so can only precondition.
+    """
     system, space = point.system, point.space
     options, layout = system.options, system.layout
     if options.bandwidth is not None:
         lower, upper = (2 * k + 1 if layout.is_complex else k for k in options.bandwidth)
-        return partial(BandCompression, space, lower, upper)
+        return lambda: (BandCompression(space, lower, upper), False)
     if options.sparsity is None:
         return None
     pattern = system.jointly(lambda: layout.real_pattern(options.sparsity))
-    return partial(_compressed, space, pattern, options.linear_solver == "banded")
+    incomplete = space.comm is not None
+    full = np.diff(pattern.indptr) > _MODERATE  # each entry of such a row would cost a call
+    iterative = options.linear_solver in ("auto", *KRYLOV_METHODS)
+    if iterative and 0 < np.count_nonzero(full) <= _BORDER:
+        pattern, incomplete = _thinned(pattern, np.flatnonzero(full)), True
+    return lambda: (_compressed(space, pattern, options.linear_solver == "banded"), incomplete)
+
+
+def _thinned(pattern: sparse.csr_array, rows: Any) -> sparse.csr_array:
+    """The pattern with only a few entries left in these rows. Differences lump the rest on them."""
+    for i in rows:
+        entries = slice(*pattern.indptr[i : i + 2])
+        columns = pattern.indices[entries]
+        pattern.data[entries] = (columns == i) | (
+            abs(np.arange(columns.size) - columns.size // 2) < 3
+        )
+    pattern.eliminate_zeros()
+    return pattern
 
 
 def detected(point: Iterate, seed: int = 1) -> Compression | None:

@@ -13,7 +13,8 @@ def diagnose(point: Iterate, model: Model, stop: Stop, left_domain: bool) -> Sto
     """The most specific cause for which there is evidence; failing that, ``stop`` itself."""
     if stop.status is Status.DIVERGED or stop.detail:
         return stop
-    if point.size > 1e12 * max(point.start_size, 1.0):
+    far = point.size > 1e12 * max(point.start_size, 1.0)
+    if far and point.evaluate(2 * point.x, point.trial_f) <= 1.01 * point.norm:
         return Stop(Status.DIVERGED)
     if cause := _wrong_derivative(point, model) or _active_bound(point):
         return cause

@@ -4,14 +4,11 @@ With ``ftol``, that the residual meets it. Without, one of two things.
 
 *The Newton correction c = J^-1 F is below xtol ||x||, and can be believed.* A wrong, old or coarse
 J, or a pole, gives a small c too. So F is evaluated well beyond x - c, and must behave there as the
-linear model says, both in ||F|| and after J^-1 is applied: it then changes sign around x - c. Since
-a norm overlooks unknowns that are much smaller than the rest, each row must also be small against
-its own terms.
+linear model says, both in ||F|| and after J^-1 is applied: it then changes sign around x - c. Each
+row must also be small against its own terms (see `rows`).
 
 *F is at the level of its own rounding error* (see `noise`), and Newton's method can do no better.
-That covers singular roots and noisy residuals.
-
-A root at zero has no relative accuracy. Unknowns that are heading there are tried at exactly zero.
+That covers singular roots, noisy residuals and roots at zero (see `zero`).
 """
 
 import math
@@ -22,13 +19,11 @@ import numpy as np
 from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian.model import Model
 from sparsenleq.jacobian.products import slope
-from sparsenleq.jit import from_magnitude, kernel, magnitude
 from sparsenleq.status import Status, Stop
-from sparsenleq.stopping import noise
-from sparsenleq.threads import split
-from sparsenleq.vectors import EPS, Vector, axpy, combine, scale
-
-_UNDERFLOW = 1e-300
+from sparsenleq.stopping.noise import rounding_level
+from sparsenleq.stopping.rows import worst_row
+from sparsenleq.stopping.zero import has_faded, move_to_zero
+from sparsenleq.vectors import EPS, Vector, axpy
 
 SMALL = 1000
 """Up to this many unknowns extra care is cheap, and no grid is so fine that J looks singular."""
@@ -47,7 +42,7 @@ class ResidualRule:
         return None
 
     def verdict_at_rest(self) -> Status | None:
-        if noise.resolution(self._point) is not None:
+        if rounding_level(self._point) is not None:
             raise Stop(Status.FTOL_TOO_SMALL)
         return None
 
@@ -124,31 +119,13 @@ class ErrorRule:
                 point.accept()
                 yield
             if gain > 0.5 and not (
-                small and self._worst_row(point.x, point.f, 2 * EPS) and (stale or model.sharpen())
+                small and worst_row(point, point.x, point.f, 2 * EPS) and (stale or model.sharpen())
             ):
                 return
 
     def _exact(self) -> Status:
-        """F = 0, unless it has merely faded on the way to infinity, as exp(-x) does."""
-        point, out = self._point, self._point.trial_f
-        if point.version == point.first_version:
-            return Status.ROUNDING_LEVEL
-        back = axpy(-1.0, point.x, point.origin())
-
-        def norm_at(t: float) -> float:
-            return point.evaluate(combine(point.work("probe"), 1.0, point.x, t, back), out)
-
-        if norm_at(2.0**-10) > _UNDERFLOW or _UNDERFLOW < norm_at(-1.0) < math.inf:
-            return Status.ROUNDING_LEVEL
-        inner, outer = (
-            0.0,
-            1.0,
-        )  # F is flat around x: does it get there through ever smaller values?
-        for _ in range(40):
-            norm = norm_at(middle := (inner + outer) / 2)
-            if 0 < norm <= _UNDERFLOW or point.size > 1e8 * max(point.start_size, 1.0):
-                raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
-            inner, outer = (inner, middle) if norm else (middle, outer)
+        if has_faded(self._point):
+            raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
         return Status.ROUNDING_LEVEL
 
     def _is_accurate(self, patient: bool) -> bool:
@@ -156,12 +133,12 @@ class ErrorRule:
         for fresh in (False, True):
             if (c := self._small_correction(fresh)) is None:
                 return False
-            relative = point.space.max(max(split(_largest_ratio, c.size, c, point.x)))
+            # The probe is as long as a difference step: for the largest unknown, or else for each.
             reach = max(2.0**-26, model.source.steps.relative)
             if self._is_linear(c, reach * point.size / model.length) or self._is_linear(
-                c, reach / 64 / relative
+                c, reach / 64 / _largest_ratio(point, c)
             ):
-                return relative <= self._xtol or not patient or self._rows_have_settled()
+                return self._rows_are_small(patient)
             if not model.stale:
                 break
         if model.length <= 1e-6 * point.size:
@@ -192,66 +169,50 @@ class ErrorRule:
         model.solve(error, in_x := point.work("probe"), 0.1)
         return point.space.max_norm(in_x) <= model.length / 2
 
-    def _rows_have_settled(self) -> bool:
-        """Rows that are large for their own terms get more steps, until they collapse or stay."""
-        point = self._point
-        worst, previous = self._worst_row(point.x, point.f, 10 * self._xtol), self._unsettled
-        self._unsettled = worst
-        if worst == 0 or (previous < math.inf and not 1e-3 * previous < worst < 0.9 * previous):
+    def _rows_are_small(self, patient: bool) -> bool:
+        """Rows that are large for their own terms get more steps while those help.
+
+        Once they collapse or stay, as in a tail that decays to nothing, the largest unknown may set
+        their scale.
+        """
+        point, previous = self._point, self._unsettled
+        self._unsettled = worst = worst_row(point, point.x, point.f, 10 * self._xtol)
+        if worst == 0:
             return True
-        self._model.jacobian()
+        helps = patient and (previous == math.inf or 1e-3 * previous < worst < 0.9 * previous)
+        if not helps and worst_row(point, point.x, point.f, 10 * self._xtol, normwise=True) == 0:
+            return True
+        if self._model.inverse.exact:
+            self._model.jacobian()
         return False
 
-    def _worst_row(self, x: Vector, f: Vector, change: float) -> float:
-        """The largest |F_i| that this relative change in each unknown does not explain."""
-        space, J = self._point.space, self._model.jacobian(or_earlier=True)
-        v, terms = self._point.trial_x, self._point.trial_f
-        explained = np.zeros(space.n, dtype=np.bool_)
-        for seed in (61, 62, 63):  # |J (x * random signs)| samples |J| |x|
-            J.apply(np.multiply(space.random(seed, v), x, out=v), terms)
-            explained |= np.abs(f, out=v) <= scale(terms, change, np.abs(terms, out=terms))
-            if not space.any(not explained.all()):
-                return 0.0
-        return space.max(float(np.max(v, where=~explained, initial=0.0)))
-
     def _moves_to_zero(self) -> bool:
-        """Set the vanishing unknowns to zero, if that leaves every row explained."""
-        point, space = self._point, self._point.space
-        small = max(100 * self._xtol, 1e-6)
-        vanishing = point.x != 0
-        if point.size > small * point.start_size:
-            vanishing &= np.abs(point.x) <= small * point.size
-            if (c := self._model.correction()) is not None:
-                vanishing &= np.abs(c) >= np.abs(point.x) / 50
-        if not space.any(vanishing.any()):
-            return False
-        x, f = np.where(vanishing, 0.0, point.x), space.empty()
-        if not point.evaluate(x, f) <= 2 * point.norm or self._worst_row(x, f, 10 * self._xtol) > 0:
-            return False
-        # If F changes sign on the way, the iteration was heading for a tiny root and not for zero.
-        point.evaluate(np.where(vanishing, 2.0**-30 * point.x, point.x), beside := space.empty())
-        if space.dot(np.sign(beside - f), point.f / point.norm) < -0.5:
-            return False
-        point.jump(x, f)
-        return True
+        return move_to_zero(self._point, self._model.correction(), self._xtol)
 
     def _rounding(self, normwise: bool) -> Status | None:
         point, model = self._point, self._model
-        if (least := noise.resolution(point, normwise)) is None:
+        if (level := rounding_level(point, normwise)) is None:
             return None
-        # Far out along a null space of J, rounding error hides any inconsistency.
-        adrift = point.size > 1e4 * max(point.start_size, 1.0)
-        if (c := model.correction(1e-4, fresh=True)) is None:
-            return None if adrift else Status.ROUNDING_LEVEL
-        error, out = model.length / (max(point.size, least) or 1.0), point.work("behind")
-        if error > 30 * self._xtol and error > 1e-12:
+        size, out = max(point.size, level.least) or 1.0, point.trial_f
+        c = model.correction(1e-4, fresh=True)
+        while level.noisy and model.length > 1e-3 * size and model.sharpen():
+            c = model.correction(1e-4, fresh=True)  # noise may have spoilt J too
+        # Noise hides an error that J barely sees: on a fine grid, or far out along a null space.
+        adrift = level.noisy and point.size > 100 * max(point.start_size, 1.0)
+        doubtful = adrift or (level.noisy and (level.least > 0 or point.space.size > SMALL))
+        if c is None:
+            return None if doubtful else Status.ROUNDING_LEVEL
+        error = model.length / size
+        if error > max(30 * self._xtol, 1e-12):
             point.evaluate(point.x - c, out)
             if self._in_x(out) <= 0.1:
                 return None  # c is no noise: one more Newton step would remove it
-        if adrift or point.space.size > SMALL:
-            slope(point, c, -max(2.0**-26 / error, 64.0), out)
+        if doubtful:
+            slope(point, c, -max(2.0**-26 * size / model.length, 64.0), out)
             if (gain := self._in_x(out)) < 0.5 and (adrift or error > self._xtol * gain):
                 return None  # J is too stiff along c, so c understates the error
+            if error > 1e-3 and level.least > 0:
+                return None
             if error > 1e-3:
                 raise Stop(Status.ILL_CONDITIONED, f"The relative error in x may be {error:.0e}.")
         return Status.ROUNDING_LEVEL
@@ -264,11 +225,8 @@ class ErrorRule:
         return self._point.space.max_norm(correction) / self._model.length
 
 
-@kernel
-def _largest_ratio(lo: int, hi: int, c: Vector, x: Vector) -> float:
+def _largest_ratio(point: Iterate, c: Vector) -> float:
     """max |c_i / x_i|, where 0 / 0 is 0."""
-    c, x = c[lo:hi], x[lo:hi]
-    largest = 0
-    for i in range(c.size):
-        largest = max(largest, magnitude(c[i] / (abs(x[i]) + 1e-300)))
-    return from_magnitude(largest)
+    ratios = np.abs(point.x, out=point.trial_x)
+    ratios += 1e-300
+    return max(point.space.max_norm(np.divide(c, ratios, out=ratios)), 1e-300)
