@@ -211,8 +211,8 @@ class ErrorRule:
             slope(point, c, -max(2.0**-26 * size / model.length, 64.0), out)
             if (gain := self._in_x(out)) < 0.5 and (adrift or error > self._xtol * gain):
                 return None  # J is too stiff along c, so c understates the error
-            if error > 1e-3 and level.least > 0:
-                return None
+            if error > 1e-3 and (adrift or level.least > 0):
+                return None  # another method may do better
             if error > 1e-3:
                 raise Stop(Status.ILL_CONDITIONED, f"The relative error in x may be {error:.0e}.")
         return Status.ROUNDING_LEVEL
