@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 from scipy.optimize import OptimizeResult
 
@@ -30,6 +31,15 @@ class _Finished(Stop):
     """A method has run to its own end, for the next link to take over."""
 
 
+class _Best(NamedTuple):
+    """The attempt that came nearest to a root."""
+
+    stop: Stop
+    method: Method
+    residual: float
+    left_domain: bool
+
+
 class Run:
     """One solve, from a point that has been started."""
 
@@ -44,32 +54,23 @@ class Run:
         """Run the links in turn until one succeeds."""
         point = self._point
         self._progress.start(point.space.size // (1 + self._system.layout.is_complex), point.norm)
-        stop = best = self._attempt(links[0])
-        method, lowest, left_domain = links[0].method, self._attempts[0].residual, point.left_domain
+        stop, tried = self._attempt(links[0]), links[0]
+        best = _Best(stop, tried.method, self._attempts[-1].residual, point.left_domain)
         for link in links[1:]:
             if stop.status > 0 or stop.status in _FINAL:
                 break
-            if link.start == "here" and not isinstance(stop, _Finished):
+            if self._skips(link, stop):
                 continue
-            if link.start == "near" and point.space.size > SMALL:
-                continue
-            self._progress.note(
-                f"      {self._attempts[-1].method} ended; trying {link.method.name}"
-            )
-            stop = self._attempt(link)
-            if stop.status > 0 or self._attempts[-1].residual < 0.99 * lowest:
-                best, method, lowest = stop, link.method, self._attempts[-1].residual
-                left_domain = point.left_domain
-        if stop.status < 0:
-            if stop.status is not Status.ILL_CONDITIONED:
-                point.return_to_best()
-            if stop.status not in _FINAL:
-                stop = self._explain(best, method, left_domain)
-            elif stop.status is Status.MAX_ITER and self._history:
-                with suppress(Stop):
-                    objection = method._objection(point, self._model)
-                    stop = Stop(stop.status, MESSAGES[objection.status]) if objection else stop
-        return self._result(stop, method)
+            self._progress.note(f"      {tried.method.name} ended; trying {link.method.name}")
+            stop, tried = self._attempt(link), link
+            if (residual := self._attempts[-1].residual) < 0.99 * best.residual or stop.status > 0:
+                best = _Best(stop, link.method, residual, point.left_domain)
+        return self._result(stop if stop.status > 0 else self._explain(stop, best), best.method)
+
+    def _skips(self, link: Link, last: Stop) -> bool:
+        if link.start == "here":
+            return not isinstance(last, _Finished)
+        return link.start == "near" and self._point.space.size > SMALL
 
     def _attempt(self, link: Link) -> Stop:
         point, first = self._point, len(self._history)
@@ -110,6 +111,7 @@ class Run:
             except Stop as stop:
                 if stop.status in _FINAL or isinstance(stop, _Finished):
                     raise
+                # The method is stuck: x may be a root after all, or J may be too coarse.
                 refinements = model.refinements
                 if verdict := rule.verdict(newton) or rule.verdict_at_rest():
                     break
@@ -162,12 +164,21 @@ class Run:
             if system.report(OptimizeResult(x=x, fun=f, **record._asdict())):
                 raise Stop(Status.CALLBACK)
 
-    def _explain(self, stop: Stop, method: Method, left_domain: bool) -> Stop:
+    def _explain(self, last: Stop, best: _Best) -> Stop:
+        """Go back to the best point, and find out why the solve got no further."""
         point, model = self._point, self._model
+        if last.status is not Status.ILL_CONDITIONED:
+            point.return_to_best()
         try:
-            return method._objection(point, model) or diagnose(point, model, stop, left_domain)
+            if last.status not in _FINAL:
+                objection = best.method._objection(point, model)
+                return objection or diagnose(point, model, best.stop, best.left_domain)
+            if last.status is Status.MAX_ITER and self._history:
+                objection = best.method._objection(point, model)
+                return Stop(last.status, MESSAGES[objection.status]) if objection else last
         except Stop as interruption:
             return interruption
+        return last
 
     def _result(self, stop: Stop, method: Method) -> Result:
         point, system, model = self._point, self._system, self._model

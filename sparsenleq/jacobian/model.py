@@ -80,11 +80,6 @@ class Model:
         if self._J is None or (self.stale and not (or_earlier and isinstance(self._J, Matrix))):
             self._discard()
             self._J = J = self.source.jacobian(scratch=self._point.work("correction"))
-            self._price = (
-                3
-                + 0.6 * (0 if self.source.from_user else self.source.colours)
-                + 20 * isinstance(J, Sparse)
-            )  # in steps
             self._linearised_at, self._shift = self._point.version, math.nan
             self.structure = J.structure if isinstance(J, Matrix) else "matrix-free"
             if self.source.doubts_steps and self._point.step == math.inf and self.review():
@@ -136,7 +131,9 @@ class Model:
         if not self.inverse.exact or rate > slowest:
             return False
         gathers_speed = point.version - self._linearised_at < 3 or rate <= 0.7 * earlier
-        return gathers_speed or not self.needed or rate**self._price <= self.needed
+        calls = 0 if self.source.from_user else self.source.colours
+        price = 3 + 0.6 * calls + 20 * isinstance(self._J, Sparse)  # of a new one, in steps
+        return gathers_speed or not self.needed or rate**price <= self.needed
 
     def _forcing_term(self) -> float:
         """Choice 2 of Eisenstat and Walker, "Choosing the forcing terms in an inexact Newton

@@ -162,11 +162,9 @@ class Source:
 
     def hint_is_wrong(self) -> bool:
         """Whether F reads unknowns outside the user's ``bandwidth`` or ``sparsity``."""
-        if self._differences is None or not self.hinted:
+        if self._differences is None or self._partial or not self.hinted:
             return False
-        return not self._partial and structure.misses_entries(
-            self._point, self._differences.compression
-        )
+        return structure.misses_entries(self._point, self._differences.compression)
 
     def widen(self) -> bool:
         """Add to a detected structure what F shows here. Tells whether there was anything."""
