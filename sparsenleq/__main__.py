@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -56,9 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sparsenleq",
-        description="Solve a problem of the gallery from its residual alone. With no arguments, "
-        "Troesch's problem with a million unknowns. The exit status is 0 only on success.",
-        epilog=f"problems: {', '.join(problems.names())}",
+        description="Solve a problem of the gallery from its residual alone. With no arguments,\n"
+        "Troesch's problem with a million unknowns. Exits with 0 only on success.",
+        epilog=textwrap.fill(f"problems: {', '.join(problems.names())}", break_on_hyphens=False),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
     add("problem", nargs="?", help="one of those below")

@@ -10,7 +10,7 @@ from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Method, Step
 from sparsenleq.progress import Progress
-from sparsenleq.result import Attempt, Record, Result
+from sparsenleq.result import Attempt, Record, Result, describe
 from sparsenleq.status import MESSAGES, Status, Stop
 from sparsenleq.stopping.diagnosis import diagnose
 from sparsenleq.stopping.rule import SMALL, ErrorRule, ResidualRule
@@ -24,6 +24,7 @@ _FINAL = (
     Status.CALLBACK,
     Status.FTOL_TOO_SMALL,
     Status.ILL_CONDITIONED,
+    Status.WRONG_STRUCTURE,
 )
 
 
@@ -156,9 +157,8 @@ class Run:
             system.clock.elapsed(),
         )
         self._history.append(record)
-        self._progress.iteration(
-            record, self._model.structure, inverse.method, inverse.preconditioner
-        )
+        tools = describe(method.name, self._model.structure, inverse.method, inverse.preconditioner)
+        self._progress.iteration(record, tools)
         if self._options.callback is not None:
             x, f = (system.layout.shaped(v.copy()) for v in (point.x, point.f))
             if system.report(OptimizeResult(x=x, fun=f, **record._asdict())):

@@ -40,6 +40,8 @@ class Options:
     @classmethod
     def of(cls, keywords: dict[str, Any]) -> "Options":
         known = [field.name for field in fields(cls)]
+        if "args" in keywords:
+            raise TypeError("args belongs to each solve: pass it to Solver.solve")
         if unknown := sorted(keywords.keys() - set(known)):
             raise TypeError(f"unknown keyword {unknown[0]!r}; use method, {', '.join(known)}")
         return cls(**keywords)

@@ -18,12 +18,12 @@ class Progress:
     def start(self, n: int, norm: float) -> None:
         self.note(f"Solving for {n:,} unknown{'s' * (n != 1)}\n{_HEADER}\n{0:5d} {norm:10.3e}")
 
-    def iteration(self, record: Record, *tools: str | None) -> None:
+    def iteration(self, record: Record, tools: str) -> None:
         if not self._enabled:
             return
-        if (names := ", ".join(filter(None, (record.method, *tools)))) != self._tools:
-            self._tools = names
-            self.note(f"      using {names}")
+        if tools != self._tools:
+            self._tools = tools
+            self.note(f"      using {tools}")
         sizes = (record.residual, record.step, record.radius, record.length)
         columns = " ".join(f"{'-':>10}" if size is None else f"{size:10.3e}" for size in sizes)
         inner, self._inner = record.inner_iterations - self._inner, record.inner_iterations

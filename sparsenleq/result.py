@@ -31,6 +31,12 @@ class Attempt(NamedTuple):
     residual: float  # the smallest Euclidean norm that it reached
 
 
+def describe(method: str, *tools: str | None) -> str:
+    """A method with the structure, linear solver and preconditioner that it used."""
+    labels = ("Jacobian", "solver", "preconditioner")
+    return "; ".join([method, *(f"{k}: {v}" for k, v in zip(labels, tools, strict=True) if v)])
+
+
 class Result(OptimizeResult):
     """The outcome of a solve: a `scipy.optimize.OptimizeResult`.
 
@@ -75,7 +81,7 @@ class Result(OptimizeResult):
             "message": self.message,
             "x": f"{entries}, shape {np.shape(self.x)}",
             "max |F|": f"{np.abs(self.fun).max():.2e}",
-            "using": ", ".join(filter(None, tools)),
+            "using": describe(*tools),
             "work": f"{self.nit} iterations, {self.nfev} residuals, {self.njev} Jacobians, "
             f"{self.inner_iterations} inner iterations, {sum(self.times.values()):.3g} s",
         }
@@ -115,7 +121,8 @@ class Result(OptimizeResult):
                 where = ax.get_xaxis_transform()
                 ax.text(start + 1, 0.02, attempt.method, transform=where, rotation=90, color="0.4")
             start += attempt.nit
-        ax.set(xlabel="iteration", title=f"{self.method}: {self.status.name}")
+        outcome = "Solved" if self.success else "Not solved"
+        ax.set(xlabel="iteration", title=f"{outcome} by {self.method} ({self.status.name})")
         ax.xaxis.get_major_locator().set_params(integer=True)
         ax.legend()
         return ax

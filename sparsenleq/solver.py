@@ -94,7 +94,7 @@ def solve(
         The order of that vector norm, 1 or more.
     xtol : float
         Without ``ftol``, success means that x is a root to about this relative accuracy, or that
-        F has reached the level of its own rounding error.
+        F has reached the level of its own rounding error. The default is 1e-8.
     max_iter : int, optional
         The most accepted steps, of all methods together. By default a run ends when it stalls.
     max_time : float, optional
@@ -142,7 +142,7 @@ class Solver:
     fun : callable
         The residual.
     **keywords
-        Those of `solve`.
+        Those of `solve`, except ``args``, which each solve takes.
     """
 
     def __init__(

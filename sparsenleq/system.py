@@ -71,6 +71,7 @@ class System:
         except TypeError as error:
             form = "fun(x, out, *args)" if inplace else "fun(x, *args)"
             error.add_note(f"With inplace={inplace}, the residual is called as {form}.")
+            error.add_note("Several further arguments must be given as a tuple.")
             raise
         if not inplace:
             self._store_residual(value, f)
@@ -124,6 +125,12 @@ class System:
             raise ValueError(
                 f"fun returned {array.size} equations for {self.layout.unknowns} unknowns. The "
                 "system must be square; otherwise use scipy.optimize.least_squares"
+            )
+        theirs, ours = array.squeeze().shape, tuple(k for k in self.layout.shape if k > 1)
+        if theirs != ours and min(len(theirs), len(ours)) > 1:
+            raise ValueError(
+                f"fun returned shape {array.shape} for x of shape {self.layout.shape}. "
+                "Return the shape of x, or a flat array"
             )
         if array.dtype.char in "efF":
             self.precision = float(np.finfo(array.dtype).eps)
@@ -206,6 +213,11 @@ class System:
         def check() -> None:
             if not (_is_operator(value) or sparse.issparse(value) or isinstance(value, np.ndarray)):
                 raise TypeError(f"{name} must be a LinearOperator, not {type(value).__name__}")
+            if len(value.shape) == 1:
+                raise TypeError(
+                    f"{name} is a vector. A function must return an operator, not apply one: "
+                    "wrap yours in scipy.sparse.linalg.LinearOperator"
+                )
             self.layout.require_square(value.shape, name)
 
         self.jointly(check)
@@ -213,7 +225,10 @@ class System:
 
     def _wrap(self, matvec: Callable[[Any], Any], name: str) -> Apply:
         def apply(v: Vector, out: Vector) -> None:
-            self.layout.store(matvec(self.layout.flat(v.copy())), out, name)
+            product = matvec(self.layout.flat(v.copy()))
+            if self.layout.is_complex and not np.iscomplexobj(product):
+                raise ValueError(f"{name} made a complex vector real; the unknowns are complex")
+            self.layout.store(product, out, name)
 
         return lambda v, out: self.jointly(partial(apply, v, out))
 

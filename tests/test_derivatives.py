@@ -252,6 +252,7 @@ def test_wrong_bandwidth_is_named(far):
         assert np.abs(system(result.x)).max() < 1e-7
     else:
         assert result.status is Status.WRONG_STRUCTURE and "bandwidth=(1, 1)" in result.message
+        assert len(result.attempts) == 1
 
 
 def test_detect_sparsity():

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
-from scipy.sparse.linalg import aslinearoperator
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import sparsenleq as snl
 from sparsenleq import Status
@@ -127,6 +127,9 @@ REFUSALS = [
     ({"fun": lambda x: x**2 + 1 + 0j}, ValueError, "complex x0"),
     ({"fun": lambda x, out: x, "inplace": True}, ValueError, "every entry of out"),
     ({"fun": spoils_x, "inplace": True}, ValueError, "changed x"),
+    ({"fun": lambda x: x.T, "x0": TARGET}, ValueError, r"shape \(3, 2\) for x of shape \(2, 3\)"),
+    ({"preconditioner": lambda v: v}, TypeError, "wrap yours"),
+    ({"preconditioner": LinearOperator((2, 2), np.real), "x0": [1j, 2]}, ValueError, "real"),
     ({"method": "hybr"}, ValueError, "unknown method.*trust-region"),
     ({"method": 3}, TypeError, "method"),
     ({"bandwidth": (-1, 1)}, ValueError, "negative"),

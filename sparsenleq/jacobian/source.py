@@ -58,7 +58,9 @@ class Source:
     @property
     def from_user(self) -> bool:
         """Whether products with J come from the user's own derivatives."""
-        return self._user_product() is not None
+        if self._distributed:  # there a matrix is only the rank's own block
+            return self._user_product() is not None
+        return self._options.jac is not None or self._options.jvp is not None
 
     @property
     def is_constant(self) -> bool:
@@ -160,11 +162,15 @@ class Source:
         errors = check.row_errors(self._point, J, self._references)
         return self._point.space.any(errors.max() > tolerance)
 
-    def hint_is_wrong(self) -> bool:
-        """Whether F reads unknowns outside the user's ``bandwidth`` or ``sparsity``."""
+    def wrong_hint(self) -> Stop | None:
+        """The failure to report if F reads unknowns outside ``bandwidth`` or ``sparsity``."""
         if self._differences is None or self._partial or not self.hinted:
-            return False
-        return structure.misses_entries(self._point, self._differences.compression)
+            return None
+        if not structure.misses_entries(self._point, self._differences.compression):
+            return None
+        widths = self._options.bandwidth
+        hint = "sparsity" if widths is None else f"bandwidth={widths}"
+        return Stop(Status.WRONG_STRUCTURE, f"Check {hint}.")
 
     def widen(self) -> bool:
         """Add to a detected structure what F shows here. Tells whether there was anything."""

@@ -75,7 +75,7 @@ class Iterative:
         self._symmetric = ["cg", "minres"] if method == "auto" and symmetric is not False else []
         self._trusts_symmetry = bool(symmetric)
         n = space.size
-        self._max_iter = 80 if on_trial else min(10 * n + 50, max(4000, 500_000_000 // n))
+        self._max_iter = 80 if on_trial else min(10 * n + 50, max(4000, 100_000_000 // n))
         self.method = self._general[0]
         self.iterations = 0
 

@@ -34,11 +34,8 @@ def _wrong_derivative(point: Iterate, model: Model) -> Stop | None:
     if source.from_user:
         if source.is_wrong(model.product, 0.01):
             return Stop(Status.WRONG_JACOBIAN, f"Check {'jvp' if options.jvp else 'jac'}.")
-    elif (
-        model.structure and source.hint_is_wrong() and source.is_wrong(model.jacobian().apply, 0.01)
-    ):
-        hint = "sparsity" if options.bandwidth is None else f"bandwidth={options.bandwidth}"
-        return Stop(Status.WRONG_STRUCTURE, f"Check {hint}.")
+    elif model.structure and source.hinted and source.is_wrong(model.jacobian().apply, 0.01):
+        return source.wrong_hint()
     return None
 
 
