@@ -116,6 +116,8 @@ class Run:
                 refinements = model.refinements
                 if verdict := rule.verdict(newton) or rule.verdict_at_rest():
                     break
+                if model.structure and model.source.hinted:
+                    model.source.require_right_hint(model.jacobian())
                 improved = model.refinements > refinements or model.sharpen()
                 if not improved or watchdog.iterations >= link.max_iter:
                     raise

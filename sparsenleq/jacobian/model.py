@@ -190,8 +190,8 @@ class Model:
         if not source.is_wrong((J := self.jacobian()).apply):
             self._reviewed_norm = norm if self._point.step == math.inf else earlier
             return False
-        if self._point.contraction > 0.9 and (stop := source.wrong_hint()):
-            raise stop
+        if self._point.contraction > 0.9:
+            source.require_right_hint(J)
         self.refinements += 1
         self._discard()
         if not doubted and isinstance(J, Matrix) and source.widen():

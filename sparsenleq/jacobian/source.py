@@ -162,15 +162,14 @@ class Source:
         errors = check.row_errors(self._point, J, self._references)
         return self._point.space.any(errors.max() > tolerance)
 
-    def wrong_hint(self) -> Stop | None:
-        """The failure to report if F reads unknowns outside ``bandwidth`` or ``sparsity``."""
+    def require_right_hint(self, J: Operator) -> None:
+        """End the solve if J is wrong because F reads unknowns outside the user's structure."""
         if self._differences is None or self._partial or not self.hinted:
-            return None
-        if not structure.misses_entries(self._point, self._differences.compression):
-            return None
-        widths = self._options.bandwidth
-        hint = "sparsity" if widths is None else f"bandwidth={widths}"
-        return Stop(Status.WRONG_STRUCTURE, f"Check {hint}.")
+            return
+        compression, widths = self._differences.compression, self._options.bandwidth
+        if structure.misses_entries(self._point, compression) and self.is_wrong(J.apply, 0.01):
+            hint = "sparsity" if widths is None else f"bandwidth={widths}"
+            raise Stop(Status.WRONG_STRUCTURE, f"Check {hint}.")
 
     def widen(self) -> bool:
         """Add to a detected structure what F shows here. Tells whether there was anything."""

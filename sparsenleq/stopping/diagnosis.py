@@ -31,11 +31,8 @@ def diagnose(point: Iterate, model: Model, stop: Stop, left_domain: bool) -> Sto
 
 def _wrong_derivative(point: Iterate, model: Model) -> Stop | None:
     source, options = model.source, point.system.options
-    if source.from_user:
-        if source.is_wrong(model.product, 0.01):
-            return Stop(Status.WRONG_JACOBIAN, f"Check {'jvp' if options.jvp else 'jac'}.")
-    elif model.structure and source.hinted and source.is_wrong(model.jacobian().apply, 0.01):
-        return source.wrong_hint()
+    if source.from_user and source.is_wrong(model.product, 0.01):
+        return Stop(Status.WRONG_JACOBIAN, f"Check {'jvp' if options.jvp else 'jac'}.")
     return None
 
 
