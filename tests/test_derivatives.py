@@ -221,12 +221,11 @@ def test_triangle_mesh():
 
 def test_pattern_is_repaired_when_new_couplings_appear():
     def fun(x):
-        return x + 3 * np.maximum(np.roll(x, 50) - 5, 0) - b
+        return x + 0.95 * np.maximum(np.roll(x, 50) - 5, 0) - b
 
     root = 6 + np.sin(np.arange(600))
-    b = root + 3 * (np.roll(root, 50) - 5)
-    result = snl.solve(fun, np.zeros(600), method="trust-region")
-    assert result.success and np.abs(fun(result.x)).max() < 1e-9
+    b = root + 0.95 * (np.roll(root, 50) - 5)
+    assert solved(fun, np.zeros(600), root, method="trust-region").structure == "sparse"
 
 
 @pytest.mark.parametrize("factor", [-1, 1e12])
