@@ -96,12 +96,13 @@ def repeated():
 def start_up():
     def seconds(program, cache):
         start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", program], env=os.environ | cache, check=True)
+        command = [sys.executable, "-c", f"{program}; import os; os._exit(0)"]  # without tear-down
+        subprocess.run(command, env=os.environ | cache, check=True)
         return time.perf_counter() - start
 
     first = "import sparsenleq as s; assert s.solve(lambda x: x**3 - 2, [1.0] * 100).success"
     with tempfile.TemporaryDirectory() as folder:
-        cache = {"NUMBA_CACHE_DIR": folder}
+        cache = {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""}
         cold, warm = seconds(first, cache), min(seconds(first, cache) for _ in range(5))
         imports = min(seconds("import numpy, scipy.sparse.linalg, numba", cache) for _ in range(5))
     print(
