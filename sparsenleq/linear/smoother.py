@@ -16,7 +16,7 @@ and Yang, 2011), and where convection makes a triangular solve unstable.
 """
 
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -26,8 +26,6 @@ from sparsenleq.jit import kernel
 from sparsenleq.linear.csr import Indices, Rows, arrays, row_cost
 from sparsenleq.threads import split, together
 from sparsenleq.vectors import Space, Vector
-
-Block: TypeAlias = tuple[int, int]
 
 
 class GaussSeidel:
