@@ -10,8 +10,9 @@ import numpy as np
 
 import sparsenleq as snl
 from bench.papers import count, run, show
-from sparsenleq import problems, threads
-from sparsenleq.vectors import Space, combine
+from sparsenleq import problems
+from sparsenleq.core import threads
+from sparsenleq.core.vectors import Space, combine
 
 STARTS = {"bvp": 4.0, "engval": 1.0}
 METHODS = (

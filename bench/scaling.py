@@ -17,7 +17,8 @@ from scipy import optimize
 import sparsenleq as snl
 from bench.robustness import returning
 from examples import time_stepping
-from sparsenleq import problems, threads
+from sparsenleq import problems
+from sparsenleq.core import threads
 
 SIZES = (3_000, 30_000, 300_000, 3_000_000, 30_000_000, 100_000_000)
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "scaling.png"

@@ -11,7 +11,8 @@ import numpy as np
 
 import sparsenleq as snl
 from bench.peers import BANDED_PEERS, FTOL, GRID_PEERS, Failure, NotConverged, Run, best_of
-from sparsenleq import problems, threads
+from sparsenleq import problems
+from sparsenleq.core import threads
 
 BANDED = (
     "bvp",

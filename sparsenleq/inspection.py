@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sparsenleq.iterate import Iterate
 from sparsenleq.jacobian import check
-from sparsenleq.jacobian.probe import Probe
-from sparsenleq.jacobian.sparsity import find_sparsity
-from sparsenleq.layout import Layout, numbers
 from sparsenleq.linear.operator import Apply, Products
-from sparsenleq.options import Options
-from sparsenleq.system import System
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.residual.layout import Layout, numbers
+from sparsenleq.residual.options import Options
+from sparsenleq.residual.user import System
+from sparsenleq.sparsity.pattern import find_sparsity
+from sparsenleq.sparsity.probe import Probe
 
 
 def detect_sparsity(

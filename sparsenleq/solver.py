@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsenleq import threads
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
-from sparsenleq.layout import Layout, numbers
-from sparsenleq.loop import Run
+from sparsenleq.core import threads
+from sparsenleq.core.ranks import jointly, require_same, share_of_cores
+from sparsenleq.driver.chain import chain
+from sparsenleq.driver.loop import Run
 from sparsenleq.methods.base import Method
-from sparsenleq.options import Options
-from sparsenleq.ranks import jointly, require_same, share_of_cores
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
+from sparsenleq.residual.layout import Layout, numbers
+from sparsenleq.residual.options import Options
+from sparsenleq.residual.user import System
 from sparsenleq.result import Result
-from sparsenleq.strategy import chain
-from sparsenleq.system import System
 
 
 def solve(

@@ -14,9 +14,8 @@ from sparsenleq import problems
 
 ROOT = Path(__file__).parents[1]
 LAYERS = """
-    __main__ __init__ problems solver inspection loop strategy progress result stopping methods
-    globalization quasi_newton jacobian iterate system options box layout linear clock ranks
-    workspace memory status vectors threads jit
+    __main__ __init__ problems solver continuation sensitivity inspection driver result stopping
+    methods globalization quasi_newton model jacobian sparsity residual linear core status
 """.split()  # noqa: SIM905
 
 

@@ -11,8 +11,8 @@ A step is kept only if it cuts ||F|| nearly as a Newton step would, so none can 
 import math
 from collections.abc import Iterator
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 
 
 class Chord:

@@ -7,8 +7,8 @@ step for a new radius costs no product with B.
 
 import math
 
+from sparsenleq.core.vectors import Space, Vector, combine
 from sparsenleq.linear.operator import Apply
-from sparsenleq.vectors import Space, Vector, combine
 
 
 class Dogleg:

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from sparsenleq.iterate import Iterate
+from sparsenleq.core.vectors import Vector
+from sparsenleq.model.iterate import Iterate
 from sparsenleq.status import Stop
-from sparsenleq.vectors import Vector
 
 SHORTEST = 1e-20
 """Below this step length the direction is given up."""

@@ -2,9 +2,9 @@
 
 import math
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
-from sparsenleq.vectors import axpy, combine
+from sparsenleq.core.vectors import axpy, combine
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 
 
 def overreaches(point: Iterate, model: Model) -> bool:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
+from sparsenleq.core.vectors import Vector, scale
 from sparsenleq.linear.matrices import Matrix
 from sparsenleq.linear.steihaug import Truncated, steihaug_toint
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
-from sparsenleq.vectors import Vector, scale
 
 _TURN = 1 / 8  # the part of the Newton step below which its direction is doubted
 _CHEAP = 5000  # unknowns; with more, a rejected Steihaug-Toint step is shortened, not recomputed

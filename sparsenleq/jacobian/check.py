@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenleq.iterate import Iterate
+from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.products import central_slope
 from sparsenleq.jacobian.steps import common_size, own_sizes
 from sparsenleq.linear.operator import Apply, applied
-from sparsenleq.vectors import Vector
+from sparsenleq.model.iterate import Iterate
 
 TOLERANCE = 1e-3
 """The relative error from which a row counts as wrong."""

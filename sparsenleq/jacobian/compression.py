@@ -10,14 +10,14 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from sparsenleq import memory
-from sparsenleq.jacobian.colouring import colour_columns
-from sparsenleq.jit import from_magnitude, kernel, magnitude
+from sparsenleq.core import memory
+from sparsenleq.core.jit import from_magnitude, kernel, magnitude
+from sparsenleq.core.ranks import halo, jointly
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.linear.direct.partitioned import DistributedBand
 from sparsenleq.linear.matrices import Band, Dense, Matrix, Sparse
-from sparsenleq.linear.partitioned import DistributedBand
-from sparsenleq.ranks import halo, jointly
-from sparsenleq.threads import split
-from sparsenleq.vectors import Space, Vector
+from sparsenleq.sparsity.colouring import colour_columns
 
 _BLOCK = 512
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparsenleq.iterate import Iterate
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.compression import Compression, FullCompression
 from sparsenleq.jacobian.products import LOST, lengthened
 from sparsenleq.jacobian.steps import Steps, own_sizes, power_of_two
-from sparsenleq.jit import kernel
 from sparsenleq.linear.matrices import Matrix
+from sparsenleq.model.iterate import Iterate
 from sparsenleq.status import Status, Stop
-from sparsenleq.threads import split
-from sparsenleq.vectors import Vector
 
 _RUNGS = 13
 

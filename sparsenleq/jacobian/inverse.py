@@ -6,19 +6,19 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from sparsenleq import memory
-from sparsenleq.iterate import Iterate
+from sparsenleq.core import memory
+from sparsenleq.core.vectors import Vector
+from sparsenleq.core.workspace import Workspace
 from sparsenleq.jacobian.source import Source
-from sparsenleq.linear.direct import Direct
-from sparsenleq.linear.iterative import Iterative, Lagged
+from sparsenleq.linear.direct.solver import Direct
+from sparsenleq.linear.direct.sparse_lu import IncompleteLU
+from sparsenleq.linear.krylov.solver import Iterative, Lagged
 from sparsenleq.linear.matrices import Matrix, Sparse
-from sparsenleq.linear.multigrid import Multigrid
 from sparsenleq.linear.operator import Apply, Operator
-from sparsenleq.linear.sparse_lu import IncompleteLU
-from sparsenleq.options import KRYLOV_METHODS
-from sparsenleq.system import is_constant
-from sparsenleq.vectors import Vector
-from sparsenleq.workspace import Workspace
+from sparsenleq.linear.preconditioners.multigrid.cycle import Multigrid
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.residual.options import KRYLOV_METHODS
+from sparsenleq.residual.user import is_constant
 
 _SET_UP_COST = {"jacobi": 0.0, "amg": 15.0, "ilu": 30.0, "lu": 10.0, "user": 10.0}  # in iterations
 _SMALL_FACTORS = 1e6  # entries; sparse LU beats multigrid below this

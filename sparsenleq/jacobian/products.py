@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsenleq.iterate import Iterate
+from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.jacobian.steps import Steps, common_size
+from sparsenleq.model.iterate import Iterate
 from sparsenleq.status import Status, Stop
-from sparsenleq.vectors import Vector, axpy, combine, scale
 
 LOST = 2.0**-40
 """A change in F below this part of F itself is mostly rounding error."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparsenleq.iterate import Iterate
+from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian import check, structure
 from sparsenleq.jacobian.compression import BandCompression, Compression, FullCompression
 from sparsenleq.jacobian.differences import Differences
@@ -14,9 +14,9 @@ from sparsenleq.jacobian.products import difference_product
 from sparsenleq.jacobian.steps import Steps
 from sparsenleq.linear.matrices import Band, Dense, Matrix, Sparse, bandwidth, is_narrow
 from sparsenleq.linear.operator import Apply, Operator, Products
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.residual.user import is_constant
 from sparsenleq.status import Status, Stop
-from sparsenleq.system import is_constant
-from sparsenleq.vectors import Vector
 
 _DENSE_AT_NEED = 4000  # unknowns up to which a full matrix rescues a failing Krylov method
 

@@ -9,10 +9,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jit import from_magnitude, kernel, magnitude
-from sparsenleq.threads import split
-from sparsenleq.vectors import Vector
+from sparsenleq.core.jit import from_magnitude, kernel, magnitude
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Vector
+from sparsenleq.model.iterate import Iterate
 
 _EXPONENT = 0x7FF0_0000_0000_0000
 

@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparsenleq import memory
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.bandwidth import find_bandwidth
+from sparsenleq.core import memory
+from sparsenleq.core.vectors import Space
 from sparsenleq.jacobian.compression import (
     BandCompression,
     Compression,
     FullCompression,
     SparseCompression,
 )
-from sparsenleq.jacobian.probe import Probe
-from sparsenleq.jacobian.sparsity import find_sparsity
 from sparsenleq.jacobian.steps import own_sizes
 from sparsenleq.linear.matrices import Band, Dense, Sparse, bandwidth, is_narrow
-from sparsenleq.options import KRYLOV_METHODS
-from sparsenleq.vectors import Space
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.residual.options import KRYLOV_METHODS
+from sparsenleq.sparsity.bandwidth import find_bandwidth
+from sparsenleq.sparsity.pattern import find_sparsity
+from sparsenleq.sparsity.probe import Probe
 
 _TINY = 16  # unknowns: differencing every column costs less than looking for a band
 _SMALL = 150  # ... or than looking for a pattern

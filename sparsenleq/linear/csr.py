@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from sparsenleq.jit import kernel
-from sparsenleq.threads import split
-from sparsenleq.vectors import Vector
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Vector
 
 Indices: TypeAlias = NDArray[Any]
 Rows: TypeAlias = tuple[Indices, Indices, NDArray[Any]]

@@ -17,12 +17,12 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import sparse
 
+from sparsenleq.core.vectors import Space, Vector, axpy
+from sparsenleq.core.workspace import Workspace
+from sparsenleq.linear.direct.sparse_lu import Fill, SparseLU
 from sparsenleq.linear.matrices import Dense, Matrix
 from sparsenleq.linear.operator import Operator, applied
-from sparsenleq.linear.sparse_lu import Fill, SparseLU
 from sparsenleq.linear.steihaug import steihaug_toint
-from sparsenleq.vectors import Space, Vector, axpy
-from sparsenleq.workspace import Workspace
 
 
 def damped_solver(space: Space, J: Operator, b: Vector) -> Callable[[float], Vector]:

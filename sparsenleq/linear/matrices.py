@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparsenleq import memory
-from sparsenleq.jit import kernel
+from sparsenleq.core import memory
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Vector
 from sparsenleq.linear import csr
 from sparsenleq.linear.operator import Operator
-from sparsenleq.threads import split
-from sparsenleq.vectors import Vector
 
 _BLOCK = 1024
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from sparsenleq.vectors import Vector, axpy
+from sparsenleq.core.vectors import Vector, axpy
 
 Apply: TypeAlias = Callable[[Vector, Vector], object]
 """``apply(v, out)`` overwrites ``out`` with a linear function of v, and leaves v alone."""

@@ -11,8 +11,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sparsenleq.core.vectors import Space, Vector, axpy, combine, scale
 from sparsenleq.linear.operator import Apply
-from sparsenleq.vectors import Space, Vector, axpy, combine, scale
 
 
 class Truncated(NamedTuple):

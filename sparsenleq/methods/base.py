@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Stop
 
 

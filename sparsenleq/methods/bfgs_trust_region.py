@@ -14,18 +14,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self
 
+from sparsenleq.core.vectors import Vector
 from sparsenleq.globalization.dogleg import Dogleg
 from sparsenleq.globalization.line_search import SHORTEST
 from sparsenleq.globalization.nonmonotone import WindowMaximum
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
 from sparsenleq.linear.steihaug import steihaug_toint
 from sparsenleq.methods.base import Step, require
 from sparsenleq.methods.symmetric import SymmetricMethod, squared_secant
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.broyden_class import BroydenClass
 from sparsenleq.quasi_newton.secant import accept, check_window
 from sparsenleq.status import Stop
-from sparsenleq.vectors import Vector
 
 _CG_TOLERANCE = 0.01
 

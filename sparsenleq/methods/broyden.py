@@ -17,9 +17,9 @@ from typing import ClassVar
 
 from sparsenleq.globalization.line_search import backtrack
 from sparsenleq.globalization.nonmonotone import WindowMaximum
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Method, Step
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.compact import CompactMatrix, check_memory
 from sparsenleq.quasi_newton.secant import accept, below, check_window, slope_along, with_restarts
 from sparsenleq.quasi_newton.unsymmetric import GoodBroyden

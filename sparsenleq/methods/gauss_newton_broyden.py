@@ -15,14 +15,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.globalization.line_search import backtrack
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Step, require
 from sparsenleq.methods.symmetric import SymmetricMethod, squared_secant
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.broyden_class import BroydenClass, check_phi
 from sparsenleq.quasi_newton.secant import accept, below
-from sparsenleq.vectors import Vector, axpy, combine, scale
 
 _FIRST_PROBE = 1e-4  # the paper's step length before the first step
 

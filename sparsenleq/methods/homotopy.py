@@ -12,11 +12,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
+from sparsenleq.core.vectors import Vector
 from sparsenleq.methods.base import Method, Step
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
-from sparsenleq.vectors import Vector
 
 
 @dataclass(frozen=True, kw_only=True)

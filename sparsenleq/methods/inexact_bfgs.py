@@ -14,16 +14,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+from sparsenleq.core.vectors import Vector
 from sparsenleq.globalization.line_search import backtrack
 from sparsenleq.globalization.nonmonotone import BlendedMaximum
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
 from sparsenleq.linear.steihaug import steihaug_toint
 from sparsenleq.methods.base import Step, require
 from sparsenleq.methods.symmetric import SymmetricMethod
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.broyden_class import BroydenClass
 from sparsenleq.quasi_newton.secant import accept, below, check_window
-from sparsenleq.vectors import Vector
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,9 +12,9 @@ from typing import ClassVar
 from sparsenleq.globalization.chord import Chord
 from sparsenleq.globalization.line_search import backtrack
 from sparsenleq.globalization.newton_steps import contracts, overreaches
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Method, Step, require
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 
 

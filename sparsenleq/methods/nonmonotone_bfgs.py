@@ -16,10 +16,10 @@ from typing import Any, ClassVar, Self
 
 from sparsenleq.globalization.line_search import backtrack
 from sparsenleq.globalization.nonmonotone import RunningAverage
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Step, require
 from sparsenleq.methods.symmetric import SymmetricMethod
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.broyden_class import BroydenClass
 from sparsenleq.quasi_newton.secant import accept, below
 

@@ -13,11 +13,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
+from sparsenleq.core.vectors import combine
 from sparsenleq.methods.base import Method, Step, require
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Stop
-from sparsenleq.vectors import combine
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,9 +18,9 @@ from typing import ClassVar
 
 from sparsenleq.globalization.line_search import SHORTEST
 from sparsenleq.globalization.nonmonotone import WindowMaximum
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Method, Step, require
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.secant import accept, below, check_window, with_restarts
 from sparsenleq.status import Stop
 

@@ -8,14 +8,14 @@ from typing import ClassVar
 
 from scipy.linalg import eigvalsh_tridiagonal
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
+from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.methods.base import Method, Step
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.broyden_class import BroydenClass
 from sparsenleq.quasi_newton.compact import check_memory
 from sparsenleq.quasi_newton.secant import with_restarts
 from sparsenleq.status import Status, Stop
-from sparsenleq.vectors import Vector, axpy, combine, scale
 
 _LANCZOS_STEPS = 30
 

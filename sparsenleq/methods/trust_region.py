@@ -9,15 +9,15 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.globalization.chord import Chord
 from sparsenleq.globalization.newton_steps import contracts, overreaches
 from sparsenleq.globalization.radius import RULES
 from sparsenleq.globalization.subproblem import Euclidean, Preconditioned
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
 from sparsenleq.methods.base import Method, Step, require
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Stop
-from sparsenleq.vectors import EPS, Vector
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from math import cos, exp, sin
 import numpy as np
 from scipy import sparse
 
-from sparsenleq.jit import exact
+from sparsenleq.core.jit import exact
 from sparsenleq.problems.family import Family, at
 from sparsenleq.problems.problem import Vector
 from sparsenleq.problems.sizes import at_least, multiples

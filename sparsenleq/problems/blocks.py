@@ -2,7 +2,7 @@
 
 from math import atan, cos, exp, pi, sin, sqrt, tan
 
-from sparsenleq.jit import exact
+from sparsenleq.core.jit import exact
 from sparsenleq.problems.family import Family
 from sparsenleq.problems.problem import Vector
 from sparsenleq.problems.sizes import multiples, only

@@ -5,7 +5,7 @@ from math import sqrt
 import numpy as np
 from scipy import sparse
 
-from sparsenleq.jit import exact
+from sparsenleq.core.jit import exact
 from sparsenleq.problems.banded import broyden_rows
 from sparsenleq.problems.family import Family
 from sparsenleq.problems.problem import Vector

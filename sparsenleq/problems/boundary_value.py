@@ -10,7 +10,7 @@ from math import cosh, exp, log, prod, sin, sinh, sqrt
 
 import numpy as np
 
-from sparsenleq.jit import exact
+from sparsenleq.core.jit import exact
 from sparsenleq.problems.family import Family, at, parabola
 from sparsenleq.problems.problem import Check, Vector
 from sparsenleq.problems.sizes import at_least, multiples

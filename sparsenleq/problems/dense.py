@@ -4,7 +4,7 @@ from math import cos, sin
 
 import numpy as np
 
-from sparsenleq.jit import exact
+from sparsenleq.core.jit import exact
 from sparsenleq.problems.family import Family, mesh, parabola
 from sparsenleq.problems.problem import Vector
 from sparsenleq.problems.sizes import at_least, only

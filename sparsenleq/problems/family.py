@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsenleq.jit import Function, exact
+from sparsenleq.core.jit import Function, exact
 from sparsenleq.problems.problem import Check, Problem, Vector
 from sparsenleq.problems.sizes import Sizes, at_least
 from sparsenleq.problems.structure import Structure

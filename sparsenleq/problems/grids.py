@@ -10,7 +10,7 @@ from math import exp, sqrt
 import numpy as np
 from scipy import sparse
 
-from sparsenleq.jit import exact
+from sparsenleq.core.jit import exact
 from sparsenleq.problems.family import Family, at
 from sparsenleq.problems.problem import Check, Vector
 from sparsenleq.problems.sizes import grid

@@ -15,9 +15,9 @@ from numbers import Real
 
 import numpy as np
 
+from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.quasi_newton.compact import CompactMatrix, Form
 from sparsenleq.quasi_newton.pairs import Window
-from sparsenleq.vectors import Space, Vector
 
 # The condition number of B is at least 1 / cos(s, y)^2, so a smaller cosine leaves it no digits.
 _MIN_COSINE = 1e-7

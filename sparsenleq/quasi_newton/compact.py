@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsenleq.core.vectors import EPS, Space, Vector, expand
 from sparsenleq.quasi_newton.pairs import Window, padded, pairs_for
-from sparsenleq.vectors import EPS, Space, Vector, expand
 
 
 class Form(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.operator import Operator, applied
 from sparsenleq.quasi_newton.broyden_class import BroydenClass, check_phi
 from sparsenleq.quasi_newton.compact import check_memory
-from sparsenleq.vectors import Space, Vector
 
 
 class CompactBroydenClass(Operator):

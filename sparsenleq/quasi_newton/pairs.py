@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenleq.vectors import Space, Vector, expand, scale
+from sparsenleq.core.vectors import Space, Vector, expand, scale
 
 _FIRST_CAPACITY = 16  # rows of a basis, which then doubles as it fills
 

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterator
 from numbers import Integral
 from typing import TypeVar
 
-from sparsenleq.iterate import Iterate
+from sparsenleq.core.vectors import Space, Vector, combine
 from sparsenleq.linear.operator import Apply
+from sparsenleq.model.iterate import Iterate
 from sparsenleq.status import Status, Stop
-from sparsenleq.vectors import Space, Vector, combine
 
 T = TypeVar("T")
 

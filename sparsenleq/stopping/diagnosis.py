@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
 from sparsenleq.jacobian.steps import common_size
 from sparsenleq.linear.operator import applied
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 
 

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenleq.iterate import Iterate
+from sparsenleq.core.vectors import Vector
+from sparsenleq.model.iterate import Iterate
 from sparsenleq.stopping.rows import crossing
-from sparsenleq.vectors import Vector
 
 _SPACING = 2.0**-22  # two units in the last place of single precision
 _LAST_DIGITS = 2.0**-34

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jit import kernel
-from sparsenleq.threads import split
-from sparsenleq.vectors import EPS, Vector, combine
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import EPS, Vector, combine
+from sparsenleq.model.iterate import Iterate
 
 _SAMPLES = 10
 

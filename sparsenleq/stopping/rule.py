@@ -16,14 +16,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsenleq.iterate import Iterate
-from sparsenleq.jacobian.model import Model
+from sparsenleq.core.vectors import EPS, Vector, axpy
 from sparsenleq.jacobian.products import slope
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 from sparsenleq.stopping.noise import rounding_level
 from sparsenleq.stopping.rows import worst_row
 from sparsenleq.stopping.zero import has_faded, move_to_zero
-from sparsenleq.vectors import EPS, Vector, axpy
 
 SMALL = 1000
 """Up to this many unknowns extra care is cheap, and no grid is so fine that J looks singular."""

@@ -1,6 +1,6 @@
 """Noticing that an iteration has slowed down or stalled."""
 
-from sparsenleq.iterate import Iterate
+from sparsenleq.model.iterate import Iterate
 
 
 class Watchdog:

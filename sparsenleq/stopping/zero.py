@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sparsenleq.iterate import Iterate
+from sparsenleq.core.vectors import Vector, axpy, combine
+from sparsenleq.model.iterate import Iterate
 from sparsenleq.stopping.rows import worst_row
-from sparsenleq.vectors import Vector, axpy, combine
 
 
 def has_faded(point: Iterate) -> bool:

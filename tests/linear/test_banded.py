@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.linalg import LinAlgError
 
-from sparsenleq.linear import banded_lu as module
-from sparsenleq.linear.banded_lu import banded_lu
+from sparsenleq.linear.direct import banded_lu as module
+from sparsenleq.linear.direct.banded_lu import banded_lu
 from sparsenleq.linear.matrices import Band
 
 

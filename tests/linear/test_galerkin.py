@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from sparsenleq.linear.galerkin import triple_product
+from sparsenleq.linear.preconditioners.multigrid.galerkin import triple_product
 
 
 def random_matrix(rng, rows, columns, per_row):

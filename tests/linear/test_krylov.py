@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from sparsenleq.core.vectors import Space
+from sparsenleq.core.workspace import Workspace
 from sparsenleq.linear.krylov import METHODS
 from sparsenleq.linear.krylov.task import Task
 from sparsenleq.linear.steihaug import steihaug_toint
-from sparsenleq.vectors import Space
-from sparsenleq.workspace import Workspace
 from tests.systems import laplacian
 
 

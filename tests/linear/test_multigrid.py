@@ -9,8 +9,8 @@ from pyamg.gallery import diffusion_stencil_2d, linear_elasticity, poisson, sten
 from scipy.sparse.linalg import aslinearoperator, cg, gmres, spsolve
 from scipy.spatial import Delaunay
 
-from sparsenleq import threads
-from sparsenleq.linear.multigrid import Multigrid
+from sparsenleq.core import threads
+from sparsenleq.linear.preconditioners.multigrid.cycle import Multigrid
 
 
 def random(n, seed=0):
@@ -270,5 +270,5 @@ def test_repr():
 
 
 def test_importing_does_not_import_pyamg():
-    code = "import sys, sparsenleq.linear.multigrid; sys.exit('pyamg' in sys.modules)"
+    code = "import sys, sparsenleq; sys.exit('pyamg' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

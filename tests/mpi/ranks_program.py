@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 import sparsenleq as snl
-from sparsenleq import threads
+from sparsenleq.core import threads
 from tests.systems import ALL_METHODS, TROESCH, Cubic, laplacian, troesch
 
 comm = MPI.COMM_WORLD

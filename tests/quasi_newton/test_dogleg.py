@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
+from sparsenleq.core.vectors import Space
 from sparsenleq.globalization.dogleg import Dogleg
-from sparsenleq.vectors import Space
 
 
 @pytest.mark.parametrize("share", [0.01, 0.5, 0.9, 2.0])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from sparsenleq.core.vectors import Space
 from sparsenleq.quasi_newton.unsymmetric import GoodBroyden, Multisecant
-from sparsenleq.vectors import Space
 
 
 def inverse(B):

@@ -4,8 +4,8 @@ Van der Vorst, "Bi-CGSTAB: a fast and smoothly converging variant of Bi-CG for t
 nonsymmetric linear systems" (1992).
 """
 
+from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.linear.krylov.task import Outcome, Task
-from sparsenleq.vectors import Vector, axpy, combine, scale
 
 
 def bicgstab(task: Task, b: Vector, x: Vector) -> Outcome:

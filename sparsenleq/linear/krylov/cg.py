@@ -3,8 +3,8 @@
 Hestenes and Stiefel, "Methods of conjugate gradients for solving linear systems" (1952).
 """
 
+from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.linear.krylov.task import Outcome, Task
-from sparsenleq.vectors import Vector, axpy, combine, scale
 
 
 def cg(task: Task, b: Vector, x: Vector) -> Outcome:

@@ -12,8 +12,8 @@ import math
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from sparsenleq.core.vectors import Space, Vector, expand, scale
 from sparsenleq.linear.krylov.task import Outcome, Task
-from sparsenleq.vectors import Space, Vector, expand, scale
 
 
 def gmres(task: Task, b: Vector, x: Vector) -> Outcome:

@@ -8,8 +8,8 @@ minimised is the residual's M-norm, so its Euclidean norm is carried by a recurr
 
 import math
 
+from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.linear.krylov.task import Outcome, Task
-from sparsenleq.vectors import Vector, axpy, combine, scale
 
 
 def minres(task: Task, b: Vector, x: Vector) -> Outcome:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.core.workspace import Workspace
 from sparsenleq.linear.operator import Apply
-from sparsenleq.vectors import Space, Vector
-from sparsenleq.workspace import Workspace
 
 
 class Task(NamedTuple):

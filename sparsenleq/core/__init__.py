@@ -1,0 +1,1 @@
+"""Vectors, ranks, threads, compilation, memory and the clock."""

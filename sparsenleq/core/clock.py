@@ -1,0 +1,45 @@
+"""Where the time of a solve goes, and whether any is left."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+
+from sparsenleq.core.vectors import Space
+from sparsenleq.status import Status, Stop
+
+
+class Clock:
+    """Charges each moment to one account. No decision but ``max_time`` depends on it."""
+
+    def __init__(self, space: Space, max_time: float | None) -> None:
+        self._space = space
+        self._max_time = max_time
+        self.reset()
+
+    def reset(self) -> None:
+        self.accounts = dict.fromkeys(("residual", "jacobian", "linear solver", "other"), 0.0)
+        self._account = "other"
+        self._start = self._since = perf_counter()
+
+    def switch(self, account: str) -> str:
+        """Charge to ``account`` from now on, and return the one charged so far."""
+        now, previous = perf_counter(), self._account
+        self.accounts[previous] += now - self._since
+        self._account, self._since = account, now
+        return previous
+
+    @contextmanager
+    def charging(self, account: str) -> Iterator[None]:
+        previous = self.switch(account)
+        try:
+            yield
+        finally:
+            self.switch(previous)
+
+    def elapsed(self) -> float:
+        return perf_counter() - self._start
+
+    def check(self) -> None:
+        """End the solve, on every rank, if its time is up on any."""
+        if self._max_time is not None and self._space.any(self.elapsed() >= self._max_time):
+            raise Stop(Status.MAX_TIME)

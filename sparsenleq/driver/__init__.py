@@ -1,0 +1,1 @@
+"""The loop, the chain of ``"auto"``, and what they print."""

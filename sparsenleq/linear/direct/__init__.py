@@ -1,0 +1,1 @@
+"""LU factorisations, one for each way of storing a matrix."""

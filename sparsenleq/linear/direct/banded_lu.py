@@ -1,0 +1,233 @@
+"""LU factorisation of a band with partial pivoting, from both ends at once.
+
+Eliminating column k touches rows k to k + lower only. So one thread can work down from the first
+column while another works up from the last, on the mirror image of the matrix. They leave a dense
+block of order lower + upper in the middle. This is Gaussian elimination with the columns in
+another order, and it is just as stable.
+
+Rows are exchanged only when the pivot is small within its own row, and then for the row whose
+candidate is largest within its row. The factors therefore do not depend on how the equations are
+scaled, and a dominant band needs no exchange: its fill-in is then neither stored nor read.
+
+The kernels take each width as the length of a sequence. A tuple's length is known when the kernel
+is compiled, which unrolls the loops for a large narrow band; an array's is not, which lets one
+compiled kernel serve all the others.
+"""
+
+from collections.abc import Callable, Sized
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from scipy.linalg import lapack
+
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import GRAIN, together
+from sparsenleq.core.vectors import Vector
+from sparsenleq.linear.direct.dense_lu import DenseLU
+from sparsenleq.linear.matrices import Band
+
+_NARROW = 16  # with more diagonals beside the main one, LAPACK's layout is faster
+_LARGE = 20_000  # unknowns from which unrolled kernels and two ends pay
+_NEGLIGIBLE = 1e-290  # a decaying solution is cut off here: subnormal arithmetic is slow
+
+
+def banded_lu(A: Band) -> "NarrowLU | WideLU":
+    """Room for the factors of bands like A."""
+    kind = NarrowLU if A.lower + A.upper <= _NARROW else WideLU
+    return kind(A.shape[0], A.lower, A.upper)
+
+
+class NarrowLU:
+    def __init__(self, n: int, lower: int, upper: int) -> None:
+        self._n = n
+        if n < _LARGE:
+            self._ends = [_End(n, n, lower, upper, 1, np.empty)]
+        else:
+            top = (n - lower - upper) // 2
+            self._middle = slice(top, top + lower + upper)
+            self._ends = [
+                _End(top, top + lower, lower, upper, 1, _unrolled),
+                _End(n - self._middle.stop, n - top - lower, upper, lower, -1, _unrolled),
+            ]
+        self._block: DenseLU | None = None
+
+    def factor(self, A: Band) -> None:
+        """Raises `LinAlgError` if A is singular."""
+        if not all(self._each(_End.eliminate, A.data)):
+            raise LinAlgError("the band is singular")
+        if len(self._ends) == 2 and A.lower + A.upper:
+            self._block = DenseLU(np.vstack([end.remainder() for end in self._ends]))
+
+    def solve(self, b: Vector, x: Vector) -> None:
+        self._each(_End.forward, b, x)
+        if self._block is not None:
+            self._block.solve(x[self._middle], x[self._middle])
+        self._each(_End.backward, x)
+
+    def _each(self, action: Callable[..., Any], *args: Any) -> list[Any]:
+        jobs = [partial(action, end, *args) for end in self._ends]
+        return together(jobs) if self._n >= GRAIN // 2 else [job() for job in jobs]
+
+
+def _unrolled(width: int) -> Sized:
+    return (0,) * width
+
+
+class _End:
+    """The elimination of ``columns`` columns from one end, which involves ``rows`` rows.
+
+    ``lu[lower + q, i]`` is the entry in row i and column i + q, counted from that end.
+    """
+
+    def __init__(
+        self,
+        columns: int,
+        rows: int,
+        lower: int,
+        upper: int,
+        direction: int,
+        sized: Callable[[int], Sized],
+    ) -> None:
+        self.columns, self.rows = columns, rows
+        self.order = slice(None, None, direction)
+        self.lower, self.upper, self.filled = sized(lower), sized(upper), sized(lower + upper)
+        self.lu = np.zeros((2 * lower + upper + 1, columns + lower + 72))  # 72 staggers the rows
+        self.swaps = np.zeros(columns, np.uint8)
+        self.swapped = False
+
+    def eliminate(self, data: Vector) -> bool:
+        if self.swapped:
+            self.lu[len(data) :] = self.swaps[:] = 0
+        self.swapped = True  # until known otherwise, in case of an interruption
+        view = data[self.order, self.order][:, : self.rows]
+        regular, self.swapped = _eliminate(view, self.lu, self.swaps, self.lower, self.upper)
+        return regular
+
+    def remainder(self) -> Vector:
+        """This end's rows of the block in the middle."""
+        lower, order = len(self.lower), len(self.filled)
+        rows = [self.lu[lower - i : lower - i + order, self.columns + i] for i in range(lower)]
+        return np.reshape(rows, (lower, order))[self.order, self.order]
+
+    def forward(self, b: Vector, x: Vector) -> None:
+        b, x = b[self.order][: self.rows], x[self.order][: self.rows]
+        _forward(self.lu, self.swaps, self.swapped, self.lower, b, x)
+
+    def backward(self, x: Vector) -> None:
+        upper = self.filled if self.swapped else self.upper
+        _backward(self.lu[len(self.lower) :], self.columns, upper, x[self.order])
+
+
+@kernel
+def _eliminate(A: Vector, lu: Vector, swaps: Any, lower: Sized, upper: Sized) -> tuple[bool, bool]:
+    """Leave the multipliers, the inverse pivots and U in lu. Returns (regular, swapped)."""
+    l, u = len(lower), len(upper)
+    rows = A.shape[1]
+    for i in range(min(l, rows)):
+        for q in range(l + u + 1):
+            lu[q, i] = A[q, i]
+    reach = -1  # the last column into which an exchange has put fill-in
+    for k in range(swaps.size):
+        for q in range(l + u + 1):
+            lu[q, k + l] = A[q, k + l] if k + l < rows else 0.0
+        pivot, largest = lu[l, k], 0.0
+        for q in range(1, u + 1):
+            largest = max(largest, abs(lu[l + q, k]))
+        if reach > k + u or not 4 * abs(pivot) > largest:
+            best, strongest = 0, 0.0
+            for i in range(l + 1):
+                size = 0.0
+                for q in range(l + u + 1):
+                    size = max(size, abs(lu[l - i + q, k + i]))
+                strength = abs(lu[l - i, k + i]) / size
+                if strength > strongest:
+                    best, strongest = i, strength
+            if best:
+                swaps[k], reach = best, max(reach, k + best + u)
+                for q in range(l + u + 1):
+                    here, there = lu[l + q, k], lu[l - best + q, k + best]
+                    lu[l + q, k], lu[l - best + q, k + best] = there, here
+                pivot = lu[l, k]
+        inverse = 1.0 / pivot
+        if not 0 < abs(inverse) < np.inf:
+            return False, True
+        lu[l, k] = inverse
+        for i in range(1, l + 1):
+            multiplier = lu[l - i, k + i] * inverse
+            lu[l - i, k + i] = multiplier
+            for q in range(1, u + 1):
+                lu[l - i + q, k + i] -= multiplier * lu[l + q, k]
+            if reach > k + u:
+                for q in range(u + 1, l + u + 1):
+                    lu[l - i + q, k + i] -= multiplier * lu[l + q, k]
+    return True, reach >= 0
+
+
+@kernel
+def _forward(lu: Vector, swaps: Any, swapped: bool, lower: Sized, b: Vector, x: Vector) -> None:
+    """x = L^-1 P b. The entry that the next row waits for stays in a register."""
+    l, rows = len(lower), x.size
+    for i in range(min(l + 1, rows)):
+        x[i] = b[i]
+    y = x[0]
+    for k in range(swaps.size):
+        if swapped and swaps[k]:
+            y, x[k + swaps[k]] = x[k + swaps[k]], y
+        x[k] = y
+        if k + l + 1 < rows:
+            x[k + l + 1] = b[k + l + 1]
+        for i in range(2, l + 1):
+            if k + i < rows:
+                x[k + i] -= lu[l - i, k + i] * y
+        if k + 1 < rows:
+            y = x[k + 1] - lu[l - 1, k + 1] * y if l else x[k + 1]
+        if k % 256 == 255:
+            y = y if abs(y) > _NEGLIGIBLE or y != y else 0.0
+            _flush(x, k + 2, min(k + l + 1, rows))
+    if swaps.size < rows:
+        x[swaps.size] = y
+
+
+@kernel
+def _backward(U: Vector, columns: int, upper: Sized, x: Vector) -> None:
+    """x = U^-1 x on the first ``columns`` entries; those after them are already solved."""
+    u, n = len(upper), x.size
+    y = x[columns] if columns < n else 0.0
+    for k in range(columns - 1, -1, -1):
+        total = x[k]
+        for q in range(u, 1, -1):
+            if k + q < n:
+                total -= U[q, k] * x[k + q]
+        y = total * U[0, k] - (U[1, k] * U[0, k]) * y if u else total * U[0, k]
+        x[k] = y
+        if k % 256 == 255:
+            _flush(x, k, min(k + u, columns))
+            y = x[k]
+
+
+@kernel
+def _flush(x: Vector, first: int, last: int) -> None:
+    for i in range(first, last):
+        if abs(x[i]) < _NEGLIGIBLE:
+            x[i] = 0.0
+
+
+class WideLU:
+    """The same for a wide band, by LAPACK, with the rows scaled first."""
+
+    def __init__(self, n: int, lower: int, upper: int) -> None:
+        self._widths = lower, upper
+        self._lu = np.empty((2 * lower + upper + 1, n), order="F")
+
+    def factor(self, A: Band) -> None:
+        lower, upper = self._widths
+        self._scales = 2.0 ** -np.frexp(np.abs(A.data).max(axis=0))[1]
+        self._lu[lower:] = Band(A.data * self._scales, lower, upper).by_column()[::-1]
+        self._lu, self._swaps, info = lapack.dgbtrf(self._lu, lower, upper, overwrite_ab=True)
+        if info:
+            raise LinAlgError("the band is singular")
+
+    def solve(self, b: Vector, x: Vector) -> None:
+        x[:] = lapack.dgbtrs(self._lu, *self._widths, self._scales * b, self._swaps)[0]

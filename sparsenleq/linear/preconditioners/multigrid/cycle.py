@@ -1,0 +1,191 @@
+"""One cycle of algebraic multigrid, as a preconditioner.
+
+The rows are balanced (`balance`), the levels are built (`hierarchy`), and a V-cycle runs over them
+with a forward Gauss-Seidel sweep on the way down and a backward one on the way up (`smoother`), so
+that it is symmetric when the matrix is. The coarsest matrix is factorised, or only smoothed if that
+is enough.
+
+The cycle is bound by memory, so its coefficients are stored in single precision; they are ratios
+within a row, which no scaling of the matrix can put out of range. The vectors stay in double
+precision. Rounding them would make the cycle nonlinear by 1e-7 times the condition number, which
+GMRES cannot tolerate, whereas rounded coefficients merely make it a slightly different linear
+operator. They change the energy of smooth vectors by about 1e-14 times the condition number, so
+for a nearly singular matrix they too are kept in double precision.
+"""
+
+import numpy as np
+from numpy.linalg import LinAlgError
+from numpy.typing import DTypeLike
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import SuperLU, splu
+
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Vector
+from sparsenleq.linear.csr import Rows, arrays, multiply, row_cost
+from sparsenleq.linear.operator import Operator
+from sparsenleq.linear.preconditioners.multigrid.balance import balance
+from sparsenleq.linear.preconditioners.multigrid.hierarchy import LARGEST_FACTORISED, SMALL, coarsen
+from sparsenleq.linear.preconditioners.multigrid.smoother import GaussSeidel
+
+ILL_CONDITIONED = 1e12  # the condition number from which coefficients stay in double precision
+
+
+class Multigrid(Operator):
+    """A fixed linear operator that approximates the inverse of a sparse matrix.
+
+    It keeps no reference to the matrix. It owns its work vectors, so one instance serves one
+    thread at a time.
+
+    Attributes
+    ----------
+    sizes : list of int
+        The unknowns on each level.
+    complexity : float
+        The entries of the matrices on all levels, for each entry of the given one.
+    precision : str
+        The type in which the cycle's coefficients are stored.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If the matrix does not suit multigrid.
+    """
+
+    has_transpose = False
+
+    def __init__(self, matrix: csr_array) -> None:
+        super().__init__(matrix.shape[0])
+        A = _checked_copy(matrix)
+        diagonal = A.diagonal()
+        if not diagonal.all():
+            row = np.flatnonzero(diagonal == 0)[0]
+            raise LinAlgError(f"multigrid needs a nonzero diagonal, and it is zero in row {row}")
+        weights, fields = balance(A, diagonal)
+        split(_scale_rows, A.shape[0], arrays(A), weights, cost=row_cost(A))
+
+        levels, self.sizes, entries = [], [A.shape[0]], [A.nnz]
+        for P, R, coarse in coarsen(A, fields):
+            levels.append((A, weights, P, R))
+            A, weights = coarse, np.ones(coarse.shape[0])
+            self.sizes.append(A.shape[0])
+            entries.append(A.nnz)
+        self.complexity = sum(entries) / entries[0]
+        self._coarsest = _Coarsest(A, weights)
+
+        # With D the diagonal, the size of the solution of A x = D 1 estimates the condition number.
+        solution = np.empty_like(diagonal)
+        for self.precision in ("float32", "float64"):
+            self._levels = [_Level(*level, self.precision) for level in levels]
+            self.apply(diagonal, solution)
+            condition = max(solution.max(), -solution.min())
+            if condition < ILL_CONDITIONED:
+                break
+        if not np.isfinite(condition):
+            raise LinAlgError("the multigrid cycle overflows: the diagonal is too weak to smooth")
+
+    def apply(self, v: Vector, out: Vector) -> None:
+        if v.shape != out.shape or v.shape != self.shape[:1]:
+            raise ValueError(f"expected vectors of length {self.shape[0]}")
+        self._cycle(0, v, out)
+
+    def _cycle(self, depth: int, b: Vector, out: Vector) -> None:
+        if depth == len(self._levels):
+            self._coarsest.solve(b, out)
+            return
+        level = self._levels[depth]
+        level.smoother.down(b, level.x, residual=out)
+        multiply(level.R, out, level.coarse_b)
+        self._cycle(depth + 1, level.coarse_b, level.coarse_x)
+        split(
+            _add_product, b.size, arrays(level.P), level.coarse_x, level.x, cost=row_cost(level.P)
+        )
+        level.smoother.up(b, level.x, out)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Multigrid: {' > '.join(map(str, self.sizes))} unknowns, "
+            f"operator complexity {self.complexity:.2f}, {self.precision} coefficients>"
+        )
+
+
+class _Level:
+    """What the cycle needs on one level, and the vectors that it shares with the next."""
+
+    def __init__(
+        self, A: csr_array, weights: Vector, P: csr_array, R: csr_array, precision: DTypeLike
+    ) -> None:
+        self.smoother = GaussSeidel(A, weights, precision)
+        self.P, self.R = (
+            csr_array((M.data.astype(precision), M.indices, M.indptr), shape=M.shape)
+            for M in (P, R)
+        )
+        self.x = np.empty(P.shape[0])
+        self.coarse_b, self.coarse_x = np.empty((2, P.shape[1]))
+
+
+class _Coarsest:
+    """The last level: factorised if that is cheap or needed, and otherwise left to the smoother."""
+
+    def __init__(self, A: csr_array, weights: Vector) -> None:
+        n = A.shape[0]
+        self._weights, self._x = weights, np.empty(n)
+        self._smoother = GaussSeidel(A, weights, np.float32)
+        self._factors: SuperLU | None = None
+        if A.nnz <= SMALL:
+            self._factors = _factorise(A)
+        elif n <= LARGEST_FACTORISED:
+            self._factors = _factorise(A) if self._smoother.contraction() > 0.1 else None
+        elif self._smoother.contraction() > 0.7:
+            raise LinAlgError(
+                f"multigrid cannot coarsen below {n} unknowns, and smoothing does not solve those"
+            )
+
+    def solve(self, b: Vector, out: Vector) -> None:
+        if self._factors is not None:
+            out[:] = self._factors.solve(self._weights * b)
+        else:
+            self._smoother.down(b, self._x, residual=out)
+            self._smoother.up(b, self._x, out)
+
+
+def _factorise(A: csr_array) -> SuperLU:
+    # The shift lets a singular matrix through, such as that of a pure Neumann problem.
+    shifted = (A + diags_array(1e-13 * A.diagonal())).tocsc()
+    try:
+        return splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+    except RuntimeError as error:
+        raise LinAlgError("the coarsest matrix of multigrid is singular") from error
+
+
+def _checked_copy(matrix: csr_array) -> csr_array:
+    """A copy in double precision with sorted 32-bit indices, without zeros or duplicates."""
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"expected a square matrix, not one of shape {matrix.shape}")
+    if matrix.nnz >= 2**31:
+        raise LinAlgError("the matrix has too many entries for multigrid's 32-bit indices")
+    if not np.isfinite(matrix.data).all():
+        raise LinAlgError("the matrix has entries that are not finite")
+    indices, starts = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    A = csr_array((matrix.data.astype(np.float64), indices, starts), shape=matrix.shape)
+    A.sum_duplicates()
+    A.eliminate_zeros()
+    return A
+
+
+@kernel
+def _scale_rows(lo: int, hi: int, A: Rows, weights: Vector) -> None:
+    starts, _, values = A
+    for i in range(lo, hi):
+        for k in range(starts[i], starts[i + 1]):
+            values[k] *= weights[i]
+
+
+@kernel
+def _add_product(lo: int, hi: int, P: Rows, v: Vector, out: Vector) -> None:
+    starts, columns, values = P
+    for i in range(lo, hi):
+        total = out[i]
+        for k in range(starts[i], starts[i + 1]):
+            total += values[k] * v[columns[k]]
+        out[i] = total

@@ -1,0 +1,151 @@
+"""Gauss-Seidel sweeps that run on several threads and repeat exactly.
+
+The rows are cut into one block a thread. Write A = D (I + L + U + X), where L and U hold the
+couplings to earlier and later rows of the same block, and X the rest. A sweep is Gauss-Seidel
+within the blocks and Jacobi between them. It never reads what another thread is writing:
+
+    down, from zero:   (I + L) x = b / D,   which leaves the residual  -D (U + X) x;
+    up, from x:        (I + U) y = b / D - (L + X) x.
+
+So two sweeps and a residual read the matrix only twice, and for a symmetric A each sweep is the
+adjoint of the other.
+
+D is the diagonal of A, enlarged in rows where the sweep would otherwise diverge; the excess goes
+to the diagonal of X. That is where much of a row lies outside its block (Baker, Falgout, Kolev
+and Yang, 2011), and where convection makes a triangular solve unstable.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+from scipy.sparse import csr_array
+
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import split, together
+from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.linear.csr import Indices, Rows, arrays, row_cost
+
+
+class GaussSeidel:
+    """Sweeps for diag(1 / weights) @ matrix, where the matrix has a positive diagonal."""
+
+    def __init__(self, matrix: csr_array, weights: Vector, precision: DTypeLike) -> None:
+        n = matrix.shape[0]
+        self._blocks = split(lambda lo, hi: (lo, hi), n, cost=row_cost(matrix))
+        pivots, counts = np.empty(n), np.zeros((3, n + 1), np.uint32)
+        self._run(_measure, arrays(matrix), pivots, counts)
+        self._lower, self._upper, self._rest = (
+            (starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], precision))
+            for starts in np.cumsum(counts, axis=1, dtype=np.uint32)
+        )
+        self._run(_divide, arrays(matrix), pivots, self._lower, self._upper, self._rest)
+        self._pivots, self._scales = pivots, weights / pivots
+
+    def down(self, b: Vector, x: Vector, residual: Vector) -> None:
+        """Sweep forward from zero into x. The residual comes multiplied by the weights."""
+        self._run(_forward, self._lower, self._scales, b, x)
+        self._run(_residual, self._upper, self._rest, self._pivots, x, residual)
+
+    def up(self, b: Vector, x: Vector, y: Vector) -> None:
+        """Sweep backward from x into y."""
+        self._run(_backward, self._lower, self._upper, self._rest, self._scales, b, x, y)
+
+    def contraction(self) -> float:
+        """The factor by which a fifth pair of sweeps shrinks a random error."""
+        space = Space(self._pivots.size)
+        error, zero, work = space.random(seed=0), space.zeros(), space.empty()
+        sizes = []
+        for _ in range(5):
+            self.up(zero, error, work)
+            self.up(zero, work, error)
+            sizes.append(space.norm(error))
+        before, after = sizes[-2:]
+        return after / before if 0 < before < np.inf else before
+
+    def _run(self, function: Any, *args: Any) -> None:
+        together([partial(function, lo, hi, *args) for lo, hi in self._blocks])
+
+
+@kernel
+def _measure(lo: int, hi: int, matrix: Rows, pivots: Vector, counts: Indices) -> None:
+    """Find D, and the lengths of the rows of L, U and X."""
+    starts, columns, values = matrix
+    for i in range(lo, hi):
+        diagonal = lower = upper = rest = 0.0
+        for k in range(starts[i], starts[i + 1]):
+            j = columns[k]
+            if j == i:
+                diagonal = values[k]
+            elif lo <= j < i:
+                counts[0, i + 1] += 1
+                lower += abs(values[k])
+            elif i < j < hi:
+                counts[1, i + 1] += 1
+                upper += abs(values[k])
+            else:
+                counts[2, i + 1] += 1
+                rest += abs(values[k])
+        pivots[i] = max(diagonal, 0.5 * diagonal + 0.75 * rest, lower, upper)
+        counts[2, i + 1] += pivots[i] != diagonal
+
+
+@kernel
+def _divide(
+    lo: int, hi: int, matrix: Rows, pivots: Vector, lower: Rows, upper: Rows, rest: Rows
+) -> None:
+    """Fill L, U and X. The entry nearest the diagonal, which a sweep waits for, comes last."""
+    starts, columns, values = matrix
+    for i in range(lo, hi):
+        l, u, x = np.int64(lower[0][i]), np.int64(upper[0][i + 1]), np.int64(rest[0][i])
+        for k in range(starts[i], starts[i + 1]):
+            j, value = columns[k], values[k] / pivots[i]
+            if lo <= j < i:
+                lower[1][l], lower[2][l] = j, value
+                l += 1
+            elif i < j < hi:
+                u -= 1
+                upper[1][u], upper[2][u] = j, value
+            elif j != i or values[k] != pivots[i]:
+                rest[1][x], rest[2][x] = j, value - (j == i)
+                x += 1
+
+
+@kernel
+def _forward(lo: int, hi: int, lower: Rows, scales: Vector, b: Vector, x: Vector) -> None:
+    for i in range(lo, hi):
+        x[i] = _subtract(scales[i] * b[i], lower, i, x)
+
+
+@kernel
+def _residual(
+    lo: int, hi: int, upper: Rows, rest: Rows, pivots: Vector, x: Vector, residual: Vector
+) -> None:
+    for i in range(lo, hi):
+        residual[i] = pivots[i] * _subtract(_subtract(0.0, rest, i, x), upper, i, x)
+
+
+@kernel
+def _backward(
+    lo: int,
+    hi: int,
+    lower: Rows,
+    upper: Rows,
+    rest: Rows,
+    scales: Vector,
+    b: Vector,
+    x: Vector,
+    y: Vector,
+) -> None:
+    for i in range(hi - 1, lo - 1, -1):
+        known = _subtract(_subtract(scales[i] * b[i], rest, i, x), lower, i, x)
+        y[i] = _subtract(known, upper, i, y)
+
+
+@kernel
+def _subtract(total: float, matrix: Rows, i: int, x: Vector) -> float:
+    starts, columns, values = matrix
+    for k in range(starts[i], starts[i + 1]):
+        total -= values[k] * x[columns[k]]
+    return total

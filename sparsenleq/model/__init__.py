@@ -1,0 +1,1 @@
+"""The iterate, its linear model, and when that model is renewed."""

@@ -1,0 +1,1 @@
+"""The user's arguments and callables, as flat real operators."""
