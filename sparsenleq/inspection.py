@@ -12,8 +12,9 @@ from sparsenleq.jacobian import check
 from sparsenleq.linear.operator import Apply, Products
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.residual.layout import Layout, numbers
+from sparsenleq.residual.operators import UserOperators
 from sparsenleq.residual.options import Options
-from sparsenleq.residual.user import System
+from sparsenleq.residual.user import UserResidual
 from sparsenleq.sparsity.pattern import find_sparsity
 from sparsenleq.sparsity.probe import Probe
 
@@ -42,13 +43,13 @@ def detect_sparsity(
         A boolean pattern to pass as ``sparsity``; None if a row has more than 150 entries.
     """
     with np.errstate(all="ignore"):
-        point = _start(fun, x0, args, Options(inplace=inplace, bounds=bounds))
-        pattern = find_sparsity(Probe(point.system.evaluate, point.x, point.box))
+        user, point = _start(fun, x0, args, Options(inplace=inplace, bounds=bounds))
+        pattern = find_sparsity(Probe(user.evaluate, point.x, point.box))
     if pattern is None:
         return None
-    if point.system.layout.is_complex:
+    if user.layout.is_complex:
         rows, columns = pattern.nonzero()
-        shape = (point.system.layout.unknowns,) * 2
+        shape = (user.layout.unknowns,) * 2
         pattern = sparse.csr_array((np.ones(rows.size), (rows // 2, columns // 2)), shape)
     return sparse.csr_array(pattern, dtype=bool)
 
@@ -112,12 +113,12 @@ def check_jacobian(
         raise ValueError("give at least one of jac, jvp and vjp to check")
     options = Options(jac=jac, jvp=jvp, vjp=vjp, inplace=inplace, bounds=bounds)
     with np.errstate(all="ignore"):
-        point = _start(fun, x0, args, options)
-        system = point.system
-        forward = {"jvp": system.product("jvp", point.x)}
-        backward = {"vjp": system.product("vjp", point.x)}
+        user, point = _start(fun, x0, args, options)
+        operators = UserOperators(user)
+        forward = {"jvp": operators.product("jvp", point.x)}
+        backward = {"vjp": operators.product("vjp", point.x)}
         if jac is not None:
-            J = system.jacobian(point.x)
+            J = operators.jacobian(point.x)
             forward["jac"] = _product(J)
             if isinstance(J, Products) and J.has_transpose:
                 backward["jac.rmatvec"] = J.apply_transpose
@@ -126,7 +127,7 @@ def check_jacobian(
             raise ValueError("fun is undefined all around x0, so it cannot be differenced")
         rows = {k: check.row_errors(point, J, references) for k, J in forward.items() if J}
         rows |= {k: check.transpose_errors(point, J, references) for k, J in backward.items() if J}
-    if system.layout.is_complex:
+    if user.layout.is_complex:
         rows = {name: errors.reshape(-1, 2).max(axis=1) for name, errors in rows.items()}
     worst = {
         name: [
@@ -142,9 +143,12 @@ def _product(J: Any) -> Apply:
     return J.apply if isinstance(J, Products) else lambda v, out: np.copyto(out, J @ v)
 
 
-def _start(fun: Callable[..., Any], x0: ArrayLike, args: Any, options: Options) -> Iterate:
+def _start(
+    fun: Callable[..., Any], x0: ArrayLike, args: Any, options: Options
+) -> tuple[UserResidual, Iterate]:
     start = numbers(x0, "x0")
-    point = Iterate(System(fun, options, Layout.of(start)))
-    point.system.reset(args)
-    point.start(start)
-    return point
+    user = UserResidual(fun, options, Layout.of(start))
+    user.reset(args)
+    point = Iterate(user)
+    point.start(user.as_vector(start))
+    return user, point

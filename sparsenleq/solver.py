@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,15 @@ from sparsenleq.core import threads
 from sparsenleq.core.ranks import jointly, require_same, share_of_cores
 from sparsenleq.driver.chain import chain
 from sparsenleq.driver.loop import Run
+from sparsenleq.jacobian.select import select_source
+from sparsenleq.linear.select import select_solver
 from sparsenleq.methods.base import Method
 from sparsenleq.model.iterate import Iterate
-from sparsenleq.model.linear_model import Model
+from sparsenleq.model.linearisation import Linearisation
 from sparsenleq.residual.layout import Layout, numbers
+from sparsenleq.residual.operators import UserOperators
 from sparsenleq.residual.options import Options
-from sparsenleq.residual.user import System
+from sparsenleq.residual.user import UserResidual
 from sparsenleq.result import Result
 
 
@@ -61,9 +65,10 @@ def solve(
         Further arguments of ``fun``, ``jac``, ``jvp``, ``vjp`` and a preconditioner function.
     method : str or method object
         ``"auto"`` runs a trust region, and other methods only if that stalls. One that is named
-        runs alone: ``"trust-region"``, ``"newton"``, ``"pseudo-transient"``, ``"broyden"``,
-        ``"anderson"``, ``"df-sane"``, ``"bfgs-trust-region"``, ``"inexact-bfgs"``,
-        ``"gauss-newton-broyden"`` or ``"nonmonotone-bfgs"``, or an object such as ``Newton()``.
+        runs alone: ``"trust-region"``, ``"newton"``, ``"pseudo-transient"``,
+        ``"levenberg-marquardt"``, ``"homotopy"``, ``"broyden"``, ``"anderson"``, ``"df-sane"``,
+        ``"bfgs-trust-region"``, ``"inexact-bfgs"``, ``"gauss-newton-broyden"`` or
+        ``"nonmonotone-bfgs"``, or an object such as ``Newton()``.
     inplace : bool
         If true, ``fun(x, out, *args)`` fills ``out``, as do ``jvp(x, v, out, *args)`` and ``vjp``.
         Nothing is copied, so they must neither change nor keep x and v.
@@ -156,13 +161,13 @@ class Solver:
             if not callable(fun):
                 raise TypeError(f"fun must be callable, not {type(fun).__name__}")
             self._options = Options.of(keywords)
-            self._links = chain(method, self._options.max_iter)
+            self._stages = chain(method, self._options.max_iter)
 
         jointly(comm, check)
-        require_same(comm, {"method": repr(self._links), **self._options.choices()})
+        require_same(comm, {"method": repr(self._stages), **self._options.choices()})
         self._fun = fun
         self._threads = None if comm is None else share_of_cores(comm)
-        self._kept: tuple[Iterate, Model] | None = None
+        self._kept: tuple[UserResidual, Iterate, Linearisation] | None = None
         self._in_use = threading.Lock()
 
     def solve(self, x0: ArrayLike, args: Any = ()) -> Result:
@@ -173,21 +178,26 @@ class Solver:
             # Overflow and NaN at a trial point are routine, and are dealt with.
             with threads.limited(self._threads), np.errstate(all="ignore"):
                 start = jointly(self._options.comm, lambda: numbers(x0, "x0"))
-                point, model = self._parts(jointly(self._options.comm, lambda: Layout.of(start)))
-                point.system.reset(args)
-                point.start(start)
-                model.reset()
-                return Run(point, model).follow(self._links)
+                layout = jointly(self._options.comm, lambda: Layout.of(start))
+                user, point, linearisation = self._parts(layout)
+                user.reset(args)
+                point.start(user.as_vector(start))
+                linearisation.reset()
+                return Run(point, linearisation, user).follow(self._stages)
         finally:
             self._in_use.release()
 
-    def _parts(self, layout: Layout) -> tuple[Iterate, Model]:
+    def _parts(self, layout: Layout) -> tuple[UserResidual, Iterate, Linearisation]:
         comm = self._options.comm
-        changed = self._kept is None or self._kept[0].system.layout != layout
+        changed = self._kept is None or self._kept[0].layout != layout
         if changed if comm is None else any(comm.allgather(changed)):
             require_same(comm, {"a complex x0": layout.is_complex})
             self._kept = None
-            point = Iterate(System(self._fun, self._options, layout))
-            self._kept = point, Model(point)
+            user = UserResidual(self._fun, self._options, layout)
+            point, operators = Iterate(user), UserOperators(user)
+            source = select_source(point, user, self._stages[0].method._step_rule())
+            callbacks = operators.inverse, lambda: operators.preconditioner(point.x)
+            solver = partial(select_solver, user.space, user.clock, self._options, *callbacks)
+            self._kept = user, point, Linearisation(source, solver)
         assert self._kept is not None
         return self._kept

@@ -12,6 +12,8 @@ ALL_METHODS = [
     "trust-region",
     "newton",
     "pseudo-transient",
+    "levenberg-marquardt",
+    "homotopy",
     "broyden",
     "anderson",
     "df-sane",

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparsenleq.core.jit import kernel, reduction
+from sparsenleq.core.pool import Pool
 from sparsenleq.core.threads import split
 
 Vector: TypeAlias = NDArray[np.float64]
@@ -32,6 +33,7 @@ class Space:
         self.lengths: list[int] = [n] if comm is None else comm.allgather(n)
         self.offset = sum(self.lengths[: self.rank])
         self.size = sum(self.lengths)
+        self.pool = Pool(n)
 
     def empty(self) -> Vector:
         return np.empty(self.n)

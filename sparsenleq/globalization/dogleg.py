@@ -20,7 +20,7 @@ class Dogleg:
         self._products = space.dots((g, g), (g, out), (g, newton), (newton, newton))
 
     def step(self, radius: float) -> tuple[float, float]:
-        """Find where the path leaves the ball, or ends; return the model's fall and the length."""
+        """Step to where the path leaves the ball, or ends. Returns the reduction and length."""
         gg, gBg, gn, nn = self._products
         cauchy = gg / gBg if gBg > 0 else math.inf  # the corner is at -cauchy g
         if math.sqrt(nn) <= radius:
@@ -35,5 +35,5 @@ class Dogleg:
             b = room / denominator if denominator > 0 else 0.0
             a = (1 - b) * cauchy
         combine(self._out, -a, self._g, b, self._newton)
-        fall = a * ((1 - b) * gg - a * gBg / 2) - b * (1 - b / 2) * gn
-        return fall, min(radius, math.sqrt(nn))
+        reduction = a * ((1 - b) * gg - a * gBg / 2) - b * (1 - b / 2) * gn
+        return reduction, min(radius, math.sqrt(nn))

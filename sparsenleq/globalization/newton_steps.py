@@ -13,13 +13,13 @@ def overreaches(point: Iterate, model: Model) -> bool:
     Where F saturates, as a logistic term does, such a step can lower ||F|| on the whole and yet
     throw an unknown so far out that it never returns.
     """
-    if point.trial_step <= point.size:
+    if point.trial_step <= point.max_x:
         return False
-    change = point.work("behind")
-    step = combine(point.work("step"), 1.0, point.trial_x, -1.0, point.x)
-    model.jacobian().apply(step, change)
-    error = axpy(-1.0, change, combine(step, 1.0, point.trial_f, -1.0, point.f))
-    return point.space.norm(error) > point.space.norm(change)
+    with point.pool.take(2) as (step, change):
+        combine(step, 1.0, point.trial_x, -1.0, point.x)
+        model.jacobian().apply(step, change)
+        error = axpy(-1.0, change, combine(step, 1.0, point.trial_f, -1.0, point.f))
+        return point.space.norm(error) > point.space.norm(change)
 
 
 def contracts(point: Iterate, model: Model, trial: float) -> bool:
@@ -29,8 +29,8 @@ def contracts(point: Iterate, model: Model, trial: float) -> bool:
     (2004). It measures the error in x, so it sees progress where ||F|| cannot: with badly scaled
     rows, or on a fine grid, where F reaches its rounding level long before x is right.
     """
-    if trial == math.inf or not model.inverse.exact:
+    if trial == math.inf or not model.solver.is_exact:
         return False
-    simplified = point.work("probe")
-    model.solve(point.trial_f, simplified, 0.1)
-    return point.space.max_norm(simplified) <= model.length / 2
+    with point.pool.take(1) as (simplified,):
+        model.solve(point.trial_f, simplified, 0.1)
+        return point.space.max_norm(simplified) <= model.length / 2

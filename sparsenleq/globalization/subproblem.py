@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsenleq.core.vectors import Vector, scale
-from sparsenleq.linear.matrices import Matrix
 from sparsenleq.linear.steihaug import Truncated, steihaug_toint
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
@@ -22,17 +21,18 @@ class Proposal(NamedTuple):
     d: Vector
     alpha: float
     length: float  # in the norm of the trust region
-    decrease: float  # of ||F||^2, relative to it, as the model predicts
+    reduction: float  # of ||F||^2, relative to it, as the model predicts
+    is_full_newton: bool = False
 
 
 class Euclidean:
     """Steihaug-Toint on J'J within ||d|| <= radius, with the tolerance of the paper."""
 
     def __init__(self, point: Iterate, model: Model) -> None:
-        self._point, self._J = point, model.jacobian()
+        self._point, self._J, self._d = point, model.jacobian(), point.space.empty()
 
     def propose(self, radius: float) -> Proposal:
-        point, J, work = self._point, self._J, self._point.work
+        point, J, d = self._point, self._J, self._d
         if not J.has_transpose:
             raise ValueError(
                 "the published TrustRegion needs J'v: give vjp, rmatvec or symmetric=True, "
@@ -40,16 +40,15 @@ class Euclidean:
             )
 
         def hessian(v: Vector, out: Vector) -> None:
-            point.system.clock.check()
-            J.apply(v, work("Jv"))
-            J.apply_transpose(work("Jv"), out)
+            point.residual.clock.check()
+            J.apply(v, Jv)
+            J.apply_transpose(Jv, out)
 
-        J.apply_transpose(point.f, g := work("g"))
-        rtol, limit = min(0.1, math.sqrt(point.space.norm(g))), 20 * point.space.size
-        step = steihaug_toint(
-            point.space, hessian, g, radius, work("d"), rtol=rtol, max_iter=limit, work=work
-        )
-        return Proposal(work("d"), 1.0, step.length, 2 * step.decrease / point.norm / point.norm)
+        with point.pool.take(2) as (g, Jv):
+            J.apply_transpose(point.f, g)
+            rtol, limit = min(0.1, math.sqrt(point.space.norm(g))), 20 * point.space.size
+            step = steihaug_toint(point.space, hessian, g, radius, d, rtol=rtol, max_iter=limit)
+        return Proposal(d, 1.0, step.length, 2 * step.reduction / point.norm / point.norm)
 
 
 class Preconditioned:
@@ -73,14 +72,16 @@ class Preconditioned:
         part = min(radius / point.norm, 1.0)
         proposals = []
         if self._c is not None:
-            gain = part * (1 - model.misfit)
-            proposals.append(Proposal(self._c, -part, part * point.norm, gain * (2 - gain)))
+            gain = part * (1 - model.linear_residual)
+            proposals.append(
+                Proposal(self._c, -part, part * point.norm, gain * (2 - gain), part == 1)
+            )
         if (self._c is None or part < _TURN) and model.jacobian().has_transpose:
             blocked = self._c is not None and self._is_blocked(self._c)
             proposals = [*proposals[blocked:], self._turned(radius / point.norm)]
         if not proposals:
             raise Stop(Status.LINEAR_SOLVER)
-        return max(proposals, key=lambda proposal: proposal.decrease)
+        return max(proposals, key=lambda proposal: proposal.reduction)
 
     def _is_blocked(self, c: Vector) -> bool:
         point = self._point
@@ -96,34 +97,32 @@ class Preconditioned:
             self._last = self._steihaug(radius)
         step, slope = self._last
         t = min(radius / step.length, 1.0) if step.length else 1.0
-        decrease = t * (slope - t * (slope - step.decrease))  # the model is a parabola along z
+        reduction = t * (slope - t * (slope - step.reduction))  # the model is a parabola along z
         length = t * step.length / self._full * point.norm
-        return Proposal(point.work("d"), t * point.norm, length, 2 * decrease)
+        return Proposal(self._d, t * point.norm, length, 2 * reduction)
 
     def _steihaug(self, radius: float) -> tuple[Truncated, float]:
-        point, J, work = self._point, self._model.jacobian(), self._point.work
-        scales, g, d, n = self._scales, work("g"), work("d"), point.space.size
+        point, J = self._point, self._model.jacobian()
+        scales, g, d, n, Jv = self._scales, self._g, self._d, point.space.size, point.space.empty()
         assert scales is not None
 
         def hessian(z: Vector, out: Vector) -> None:
-            point.system.clock.check()
-            J.apply(np.multiply(scales, z, out=out), work("Jv"))
-            J.apply_transpose(work("Jv"), out)
+            point.residual.clock.check()
+            J.apply(np.multiply(scales, z, out=out), Jv)
+            J.apply_transpose(Jv, out)
             out *= scales
 
         limit = min(4 * n + 10, max(15, 200_000 // n))
-        step = steihaug_toint(
-            point.space, hessian, g, radius, d, rtol=1e-8, max_iter=limit, work=work
-        )
+        step = steihaug_toint(point.space, hessian, g, radius, d, rtol=1e-8, max_iter=limit)
         slope = -point.space.dot(g, d)
         d *= scales
         return step, slope
 
     def _prepare(self) -> None:
         point, space, J = self._point, self._point.space, self._model.jacobian()
-        g, unit = point.work("g"), point.work("Jv")
-        if isinstance(J, Matrix) and space.comm is None:
-            columns = J.column_norms()
+        g, unit = self._g, self._d = space.empty(), space.empty()
+        if J.is_stored and space.comm is None:
+            columns = J.entries().column_norms()
         else:
             J.apply(space.random(31, unit), g)
             columns = np.full(space.n, space.norm(g) / math.sqrt(space.size))

@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsenleq.core.vectors import Vector
-from sparsenleq.jacobian.products import central_slope
+from sparsenleq.jacobian.matrix_free import central_derivative
 from sparsenleq.jacobian.steps import common_size, own_sizes
 from sparsenleq.linear.operator import Apply, applied
-from sparsenleq.model.iterate import Iterate
+from sparsenleq.residual.point import Point
 
 TOLERANCE = 1e-3
 """The relative error from which a row counts as wrong."""
+
+GROSS = 0.01
+"""The relative error from which a row can explain the failure of a solve."""
 
 _STEPS = [2.0**k for k in (-10, -16, -22, -28, -34)]
 
@@ -26,17 +29,17 @@ class Reference(NamedTuple):
     step: float  # the one that suits all rows together best
 
     @classmethod
-    def measure(cls, point: Iterate, sizes: Vector, seed: int) -> "Reference":
+    def measure(cls, point: Point, sizes: Vector, seed: int) -> "Reference":
         space = point.space
         v = sizes * space.random(seed)
         product = space.zeros()
         uncertainty, least = np.full((2, space.n), np.inf)
         coarse, fine = space.empty(), space.empty()
-        central_slope(point, v, _STEPS[0], coarse)
+        central_derivative(point, v, _STEPS[0], coarse)
         scores = []
         for step in _STEPS[1:]:
-            central_slope(point, v, step, fine)
-            change = np.abs(fine - coarse) + point.system.precision * np.abs(point.f) / step
+            central_derivative(point, v, step, fine)
+            change = np.abs(fine - coarse) + point.residual.precision * np.abs(point.f) / step
             relative = np.nan_to_num(change / np.abs(fine), nan=np.inf, posinf=np.inf)
             better = (relative < least) | ((fine == coarse) & (uncertainty == np.inf))
             product[better], uncertainty[better] = fine[better], change[better]
@@ -45,7 +48,7 @@ class Reference(NamedTuple):
             coarse, fine = fine, coarse
         return cls(sizes, v, product, uncertainty, _STEPS[1 + space.sums(scores).argmin()])
 
-    def row_errors(self, point: Iterate, J: Apply) -> Vector:
+    def row_errors(self, point: Point, J: Apply) -> Vector:
         """How far each row of J v lies outside the uncertainty, relative to the row's size."""
         claimed = applied(J, self.v)
         size = np.maximum(np.abs(claimed), np.abs(self.product))
@@ -55,17 +58,22 @@ class Reference(NamedTuple):
         return np.where(np.isfinite(claimed), np.where(excess > 0, excess / size, 0.0), np.inf)
 
 
-def references(point: Iterate) -> list[Reference]:
+def references(point: Point) -> list[Reference]:
     """Two: with the unknowns on a common scale, and with each on its own."""
     common = np.maximum(np.abs(point.x), common_size(point))
     return [Reference.measure(point, common, 21), Reference.measure(point, own_sizes(point), 22)]
 
 
-def row_errors(point: Iterate, J: Apply, against: list[Reference]) -> Vector:
+def row_errors(point: Point, J: Apply, against: list[Reference]) -> Vector:
     return np.maximum(*(reference.row_errors(point, J) for reference in against))
 
 
-def transpose_errors(point: Iterate, transpose: Apply, against: list[Reference]) -> Vector:
+def is_wrong(point: Point, J: Apply, against: list[Reference], tolerance: float) -> bool:
+    """Whether some row of J, on any rank, disagrees with careful differences."""
+    return point.space.any(row_errors(point, J, against).max() > tolerance)
+
+
+def transpose_errors(point: Point, transpose: Apply, against: list[Reference]) -> Vector:
     """The same for J', in the few worst rows; zero in the others. Serial only.
 
     If w is nonzero only in some rows, (J'w)'v = w'(J v) tests just those. Halving the set that

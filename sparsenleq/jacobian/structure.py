@@ -2,53 +2,155 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sparsenleq.core import memory
-from sparsenleq.core.vectors import Space
+from sparsenleq.core.ranks import jointly
+from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.jacobian import check
+from sparsenleq.jacobian.base import Approximated, Deferred, JacobianSource, with_entries
+from sparsenleq.jacobian.coloured import Coloured
 from sparsenleq.jacobian.compression import (
     BandCompression,
     Compression,
     FullCompression,
     SparseCompression,
 )
-from sparsenleq.jacobian.steps import own_sizes
+from sparsenleq.jacobian.steps import Steps, own_sizes
 from sparsenleq.linear.matrices import Band, Dense, Sparse, bandwidth, is_narrow
-from sparsenleq.model.iterate import Iterate
-from sparsenleq.residual.options import KRYLOV_METHODS
+from sparsenleq.linear.operator import Operator
+from sparsenleq.residual.layout import Layout
+from sparsenleq.residual.options import Options
+from sparsenleq.residual.point import Point
 from sparsenleq.sparsity.bandwidth import find_bandwidth
 from sparsenleq.sparsity.pattern import find_sparsity
 from sparsenleq.sparsity.probe import Probe
+from sparsenleq.status import Status, Stop
 
 _TINY = 16  # unknowns: differencing every column costs less than looking for a band
-_SMALL = 150  # ... or than looking for a pattern
+_FEW = 150  # ... or than looking for a pattern
 _MODERATE = 500  # ... or than doing without a matrix
+_DENSE_AT_NEED = 4000  # unknowns up to which a full matrix rescues a failing Krylov method
 _BORDER = 20  # full rows that a Krylov method makes up for in as many iterations
 _NARROW, _WIDE = 33, 1000  # diagonals of a band
 
 
-def hinted(point: Iterate) -> Callable[[], tuple[Compression, bool]] | None:
-    """The structure that the user gave, if any: checked now, and allocated when called for.
+class _Structured(Deferred):
+    """Differences on a structure. A single product goes to ``products``, which needs none."""
 
-    It comes with a flag that is set if it holds only a part of J, and so can only precondition.
-    """
-    system, space = point.system, point.space
-    options, layout = system.options, system.layout
+    def __init__(self, products: JacobianSource, steps: Steps, options: Options) -> None:
+        super().__init__(products.point)
+        self._products, self._steps, self._options = products, steps, options
+        self._coloured: Coloured | None = None  # set if it holds all of J
+
+    def apply(self, v: Vector, out: Vector) -> None:
+        self._products.apply(v, out)
+
+    def reset(self, keep_accuracy: bool = False) -> None:
+        self._steps.reset(keep_accuracy)
+
+    def _using(self, compression: Compression, is_partial: bool = False) -> JacobianSource:
+        """A matrix that holds only a part of J can only precondition."""
+        coloured = Coloured(self.point, self._steps, compression)
+        self._coloured = None if is_partial else coloured
+        return Approximated(self._products, coloured) if is_partial else coloured
+
+
+class Hinted(_Structured):
+    """The structure that the user gave. ``allocate()`` gives the arguments of `_using`."""
+
+    def __init__(
+        self,
+        products: JacobianSource,
+        steps: Steps,
+        options: Options,
+        allocate: Callable[[], tuple[Compression, bool]],
+    ) -> None:
+        super().__init__(products, steps, options)
+        self._allocate = allocate
+
+    def choose(self) -> JacobianSource:
+        return self._using(*self._allocate())
+
+    def require_right_hint(self, J: Operator) -> None:
+        point, widths = self.point, self._options.bandwidth
+        if self._coloured is None or not _misses_entries(point, self._coloured.compression):
+            return
+        if check.is_wrong(point, J.apply, check.references(point), check.GROSS):
+            hint = "sparsity" if widths is None else f"bandwidth={widths}"
+            raise Stop(Status.WRONG_STRUCTURE, f"Check {hint}.")
+
+
+class Detected(_Structured):
+    """The structure that F shows. If none pays, J is matrix-free for as long as that works."""
+
+    _is_matrix_free = False
+
+    def choose(self) -> JacobianSource:
+        compression = _detect(self.point, self._options)
+        self._is_matrix_free = compression is None
+        return self._products if compression is None else self._using(compression)
+
+    def linearise(self) -> Operator:
+        J = super().linearise()
+        return with_entries(J, self._last_resort, costly=True) if self._is_matrix_free else J
+
+    @property
+    def calls(self) -> int | None:
+        return None if self._chosen is None else self._chosen.calls
+
+    def refined(self) -> JacobianSource | None:
+        if not self._is_matrix_free or self._steps.rule:
+            return super().refined()
+        self._take_some_entries()
+        self.structure_version += 1
+        return self
+
+    def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
+        old = self._coloured
+        if widen and old and (wider := _widened(self.point, self._options, old.compression)):
+            self._chosen = self._using(wider)
+            self.structure_version += 1
+            return self
+        return super().repaired(J, step, widen)
+
+    def _last_resort(self) -> Operator:
+        if self._is_matrix_free:
+            self._take_some_entries()
+        return self.chosen.linearise()
+
+    def _take_some_entries(self) -> None:
+        """A full matrix if that is affordable, or else a band.
+
+        A stencil with a few full rows or columns differs from the band by a matrix of low rank, so
+        the band makes a good preconditioner for it.
+        """
+        space = self.point.space
+        is_partial, self._is_matrix_free = space.n > _DENSE_AT_NEED, False
+        compression = BandCompression(space, 2, 2) if is_partial else FullCompression(space.n)
+        self._chosen = self._using(compression, is_partial)
+
+
+def hinted(
+    products: JacobianSource, steps: Steps, options: Options, layout: Layout
+) -> Hinted | None:
+    """The structure that the user gave, if any: checked now, and allocated when it is used."""
+    space, source = products.point.space, partial(Hinted, products, steps, options)
     if options.bandwidth is not None:
         lower, upper = (2 * k + 1 if layout.is_complex else k for k in options.bandwidth)
-        return lambda: (BandCompression(space, lower, upper), False)
+        return source(lambda: (BandCompression(space, lower, upper), False))
     if options.sparsity is None:
         return None
-    pattern = system.jointly(lambda: layout.real_pattern(options.sparsity))
+    pattern = jointly(space.comm, lambda: layout.real_pattern(options.sparsity))
     incomplete = space.comm is not None
     full = np.diff(pattern.indptr) > _MODERATE  # each entry of such a row would cost a call
-    iterative = options.linear_solver in ("auto", *KRYLOV_METHODS)
-    if iterative and 0 < np.count_nonzero(full) <= _BORDER:
+    if options.may_iterate and 0 < np.count_nonzero(full) <= _BORDER:
         pattern, incomplete = _thinned(pattern, np.flatnonzero(full)), True
-    return lambda: (_compressed(space, pattern, options.linear_solver == "banded"), incomplete)
+    return source(lambda: (_compressed(space, pattern, options.wants_band), incomplete))
 
 
 def _thinned(pattern: sparse.csr_array, rows: Any) -> sparse.csr_array:
@@ -63,16 +165,15 @@ def _thinned(pattern: sparse.csr_array, rows: Any) -> sparse.csr_array:
     return pattern
 
 
-def detected(point: Iterate, seed: int = 1) -> Compression | None:
+def _detect(point: Point, options: Options, seed: int = 1) -> Compression | None:
     """The structure that F shows near x. None means that a matrix would not pay."""
-    space, options = point.space, point.system.options
-    banded = options.linear_solver == "banded"
+    space, banded = point.space, options.wants_band
     if space.n <= _TINY:
         return BandCompression(space, space.n, space.n) if banded else FullCompression(space.n)
-    probe = Probe(point.system.evaluate, point.x, point.box, space, seed=seed)
+    probe = Probe(point.residual.evaluate, point.x, point.box, space, seed=seed)
     if widths := find_bandwidth(probe, min(_NARROW, space.n // 2)):
         return BandCompression(space, *widths)
-    if space.n > _SMALL:
+    if space.n > _FEW:
         if (pattern := find_sparsity(probe)) is not None:
             return _compressed(space, pattern, banded)
         if (widths := find_bandwidth(probe, min(_WIDE, space.n // 4))) and (
@@ -84,9 +185,9 @@ def detected(point: Iterate, seed: int = 1) -> Compression | None:
     return FullCompression(space.n) if space.n <= _MODERATE or options.wants_entries else None
 
 
-def widened(point: Iterate, old: Compression) -> Compression | None:
+def _widened(point: Point, options: Options, old: Compression) -> Compression | None:
     """A structure that holds ``old`` and what F shows near the present x; None if ``old`` does."""
-    if isinstance(old.matrix, Dense) or (new := detected(point, point.version + 1)) is None:
+    if isinstance(old.matrix, Dense) or (new := _detect(point, options, point.version + 1)) is None:
         return None
     if isinstance(new.matrix, Dense):
         return new
@@ -95,11 +196,10 @@ def widened(point: Iterate, old: Compression) -> Compression | None:
         return None if widths == (a.lower, a.upper) else BandCompression(point.space, *widths)
     before = _pattern(old)
     union = before + _pattern(new)
-    banded = point.system.options.linear_solver == "banded"
-    return _compressed(point.space, union, banded) if union.nnz > before.nnz else None
+    return _compressed(point.space, union, options.wants_band) if union.nnz > before.nnz else None
 
 
-def misses_entries(point: Iterate, compression: Compression) -> bool:
+def _misses_entries(point: Point, compression: Compression) -> bool:
     """Whether some row of F responds to unknowns that the structure says it does not read."""
     space, A, f = point.space, compression.matrix, point.space.empty()
     pattern = A.ones() if isinstance(A, Band) else Sparse(_pattern(compression))

@@ -6,7 +6,7 @@ A full matrix is decomposed by singular values. A sparse one is solved in the au
     [  A'   -mu I ] [x] = [0],
 
 which does not square its condition number. Where that would fill in, and for an operator, CG runs
-on the normal equations.
+on the normal equations. Without a transpose, x is sought in the Krylov space of A and b.
 """
 
 from collections.abc import Callable
@@ -18,27 +18,46 @@ from numpy.linalg import LinAlgError
 from scipy import sparse
 
 from sparsenleq.core.vectors import Space, Vector, axpy
-from sparsenleq.core.workspace import Workspace
 from sparsenleq.linear.direct.sparse_lu import Fill, SparseLU
+from sparsenleq.linear.krylov.gmres import orthonormalise
 from sparsenleq.linear.matrices import Dense, Matrix
 from sparsenleq.linear.operator import Operator, applied
 from sparsenleq.linear.steihaug import steihaug_toint
+
+_KRYLOV_DIMENSION = 20  # as many vectors as GMRES keeps at large n
+_INVARIANT = 1e-6  # a new direction this short is the error of a difference product
 
 
 def damped_solver(space: Space, J: Operator, b: Vector) -> Callable[[float], Vector]:
     """A function of mu, which is relative to ||J||, that returns x."""
     norm = space.norm(applied(J.apply, space.random(71))) / space.size**0.5 or 1.0
-    solve: Callable[[float], Vector] = partial(_by_cg, space, J, norm, b, Workspace(space.n))
+    solve: Callable[[float], Vector] = partial(_by_cg, space, J, norm, b)
     if isinstance(J, Dense):
         U, s, Vt = np.linalg.svd(J.array / norm)
         return lambda mu: (b @ U * s / (s * s + mu * mu)) @ Vt / norm
-    if isinstance(J, Matrix) and space.comm is None:
+    if not J.has_transpose:
+        solve = _by_arnoldi(space, J, norm, b)
+    elif isinstance(J, Matrix) and space.comm is None:
         A = J.tocsr() / norm
         coupling = sparse.block_array([[None, A], [A.T, None]], format="csr")
         signs = sparse.diags_array(np.repeat([1.0, -1.0], space.n), format="csr")
         if (fill := Fill(coupling + signs)).entries < max(2e6, 10 * coupling.nnz):
             solve = partial(_by_lu, coupling, signs, fill, b)
     return lambda mu: solve(mu) / norm
+
+
+def _by_arnoldi(space: Space, J: Operator, norm: float, b: Vector) -> Callable[[float], Vector]:
+    """With A V = V H for an orthonormal V, the problem shrinks to one in H."""
+    V = np.empty((min(_KRYLOV_DIMENSION, space.size) + 1, space.n))
+    H, beta = np.zeros((len(V), len(V) - 1)), space.norm(b)
+    V[0] = b / beta
+    for k in range(1, len(V)):
+        J.apply(V[k - 1] / norm, V[k])
+        H[:k, k - 1], H[k, k - 1] = orthonormalise(space, V[:k], V[k])
+        if not H[k, k - 1] > _INVARIANT:
+            break
+    U, s, Wt = np.linalg.svd(np.nan_to_num(H[: k + 1, :k]), full_matrices=False)
+    return lambda mu: (beta * U[0] * s / (s * s + mu * mu)) @ Wt @ V[:k]
 
 
 def _by_lu(coupling: Any, signs: Any, fill: Fill, b: Vector, mu: float) -> Vector:
@@ -50,13 +69,14 @@ def _by_lu(coupling: Any, signs: Any, fill: Fill, b: Vector, mu: float) -> Vecto
     return both[b.size :]
 
 
-def _by_cg(space: Space, J: Operator, norm: float, b: Vector, work: Workspace, mu: float) -> Vector:
+def _by_cg(space: Space, J: Operator, norm: float, b: Vector, mu: float) -> Vector:
     def hessian(v: Vector, out: Vector) -> None:
-        J.apply(v / norm, work("Jv"))
-        J.apply_transpose(work("Jv") / norm, out)
+        with space.pool.take(1) as (Jv,):
+            J.apply(v / norm, Jv)
+            J.apply_transpose(Jv / norm, out)
         axpy(mu * mu, v, out)
 
     g, x = applied(J.apply_transpose, -b / norm), space.empty()
     limit = max(30, 1_000_000 // space.size)
-    steihaug_toint(space, hessian, g, np.inf, x, rtol=1e-6, max_iter=limit, work=work)
+    steihaug_toint(space, hessian, g, np.inf, x, rtol=1e-6, max_iter=limit)
     return x

@@ -16,16 +16,24 @@ _BLOCK = 1024
 
 
 class Matrix(Operator):
-    structure: str
+    is_stored = has_entries = True
 
-    def shifted(self, sigma: float) -> "Matrix":
+    def entries(self) -> "Matrix":
+        return self
+
+    def shifted(self, sigma: float | Vector) -> "Matrix":
+        raise NotImplementedError
+
+    def scaled(self, rows: Vector, columns: Vector) -> "Matrix":
+        raise NotImplementedError
+
+    def transposed(self) -> "Matrix":
         raise NotImplementedError
 
     def tocsr(self) -> sparse.csr_array:
         raise NotImplementedError
 
     def native(self) -> Any:
-        """The matrix as SciPy's own functions take it."""
         return self.tocsr()
 
     def column_norms(self) -> Vector:
@@ -47,8 +55,14 @@ class Dense(Matrix):
     def apply_transpose(self, v: Vector, out: Vector) -> None:
         np.dot(v, self.array, out=out)
 
-    def shifted(self, sigma: float) -> "Dense":
+    def shifted(self, sigma: float | Vector) -> "Dense":
         return Dense(self.array + sigma * np.eye(self.shape[0]))
+
+    def scaled(self, rows: Vector, columns: Vector) -> "Dense":
+        return Dense(rows[:, np.newaxis] * self.array * columns)
+
+    def transposed(self) -> "Dense":
+        return Dense(self.array.T.copy())
 
     def tocsr(self) -> sparse.csr_array:
         return sparse.csr_array(self.array)
@@ -70,8 +84,16 @@ class Sparse(Matrix):
     def apply_transpose(self, v: Vector, out: Vector) -> None:
         out[:] = self.array.T @ v
 
-    def shifted(self, sigma: float) -> "Sparse":
-        return Sparse(self.array + sigma * sparse.eye_array(self.shape[0], format="csr"))
+    def shifted(self, sigma: float | Vector) -> "Sparse":
+        return Sparse(self.array + sparse.diags_array(np.full(self.shape[0], sigma), format="csr"))
+
+    def scaled(self, rows: Vector, columns: Vector) -> "Sparse":
+        A = self.array
+        data = np.repeat(rows, np.diff(A.indptr)) * A.data * columns[A.indices]
+        return Sparse(sparse.csr_array((data, A.indices, A.indptr), A.shape))
+
+    def transposed(self) -> "Sparse":
+        return Sparse(self.array.T.tocsr())
 
     def tocsr(self) -> sparse.csr_array:
         return self.array
@@ -111,17 +133,31 @@ class Band(Matrix):
     def apply_transpose(self, v: Vector, out: Vector) -> None:
         split(_multiply, v.size, self.data, self.lower, True, v, out, cost=len(self.data))
 
-    def shifted(self, sigma: float) -> "Band":
+    def shifted(self, sigma: float | Vector) -> "Band":
         data = self.data.copy()
         data[self.lower] += sigma
-        return self._with(data)
+        return self._with(data, self.lower, self.upper)
+
+    def scaled(self, rows: Vector, columns: Vector) -> "Band":
+        padded, n = self._padded(columns, self.lower, self.upper), rows.size
+        data = [rows * diagonal * padded[k : k + n] for k, diagonal in enumerate(self.data)]
+        return self._with(np.array(data), self.lower, self.upper)
+
+    def transposed(self) -> "Band":
+        padded = (self._padded(row, self.upper, self.lower) for row in self.data[::-1])
+        data = [diagonal[k : k + self.shape[0]] for k, diagonal in enumerate(padded)]
+        return self._with(np.array(data), self.upper, self.lower)
 
     def ones(self) -> "Band":
         """The pattern."""
-        return self._with(np.ones_like(self.data))
+        return self._with(np.ones_like(self.data), self.lower, self.upper)
 
-    def _with(self, data: Vector) -> "Band":
-        return Band(data, self.lower, self.upper)
+    def _with(self, data: Vector, lower: int, upper: int) -> "Band":
+        return Band(data, lower, upper)
+
+    def _padded(self, v: Vector, before: int, after: int) -> Vector:
+        """v between the entries that lie beyond its ends."""
+        return np.pad(v, (before, after))
 
     def by_column(self) -> Vector:
         """The diagonals, lowest first, each indexed by column as SciPy's DIA format has them."""

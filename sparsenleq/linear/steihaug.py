@@ -8,7 +8,6 @@ the boundary along any direction of curvature p'Hp <= 0.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 from sparsenleq.core.vectors import Space, Vector, axpy, combine, scale
@@ -16,7 +15,7 @@ from sparsenleq.linear.operator import Apply
 
 
 class Truncated(NamedTuple):
-    decrease: float  # -m(d)
+    reduction: float  # -m(d)
     length: float  # ||d||
     iterations: int
 
@@ -30,36 +29,37 @@ def steihaug_toint(
     *,
     rtol: float,
     max_iter: int,
-    work: Callable[[str], Vector],
 ) -> Truncated:
     """Put in d an approximate minimiser of m within ``radius``, which may be infinite.
 
     The iteration ends inside once the model's gradient has fallen by the factor ``rtol``.
     """
-    r, p, Hp = scale(work("r"), 1.0, g), scale(work("p"), -1.0, g), work("Hp")
-    d.fill(0.0)
-    rr = space.dot(r, r)
-    target = rtol * rtol * rr
-    decrease = dd = 0.0
-    k = 0
-    while k < max_iter and rr > target:
-        k += 1
-        hessian(p, Hp)
-        curvature, pp, dp = space.dots((p, Hp), (p, p), (d, p))
-        alpha = rr / curvature if curvature > 0 else math.inf
-        edge = _to_boundary(dd, dp, pp, radius)
-        step = min(alpha, edge)
-        if not (math.isfinite(step) and math.isfinite(curvature)):
-            break
-        axpy(step, p, d)
-        decrease += step * (rr - step * curvature / 2)  # r'p = -r'r
-        dd += step * (2 * dp + step * pp)
-        if edge <= alpha:
-            break
-        axpy(alpha, Hp, r)
-        rr, previous = space.dot(r, r), rr
-        combine(p, rr / previous, p, -1.0, r)
-    return Truncated(decrease, math.sqrt(max(dd, 0.0)), k)
+    with space.pool.take(3) as (r, p, Hp):
+        scale(r, 1.0, g)
+        scale(p, -1.0, g)
+        d.fill(0.0)
+        rr = space.dot(r, r)
+        target = rtol * rtol * rr
+        reduction = dd = 0.0
+        k = 0
+        while k < max_iter and rr > target:
+            k += 1
+            hessian(p, Hp)
+            curvature, pp, dp = space.dots((p, Hp), (p, p), (d, p))
+            alpha = rr / curvature if curvature > 0 else math.inf
+            edge = _to_boundary(dd, dp, pp, radius)
+            step = min(alpha, edge)
+            if not (math.isfinite(step) and math.isfinite(curvature)):
+                break
+            axpy(step, p, d)
+            reduction += step * (rr - step * curvature / 2)  # r'p = -r'r
+            dd += step * (2 * dp + step * pp)
+            if edge <= alpha:
+                break
+            axpy(alpha, Hp, r)
+            rr, previous = space.dot(r, r), rr
+            combine(p, rr / previous, p, -1.0, r)
+    return Truncated(reduction, math.sqrt(max(dd, 0.0)), k)
 
 
 def _to_boundary(dd: float, dp: float, pp: float, radius: float) -> float:

@@ -5,7 +5,9 @@ from sparsenleq.methods.base import Method
 from sparsenleq.methods.bfgs_trust_region import BFGSTrustRegion
 from sparsenleq.methods.broyden import Broyden
 from sparsenleq.methods.gauss_newton_broyden import GaussNewtonBroyden
+from sparsenleq.methods.homotopy import Homotopy
 from sparsenleq.methods.inexact_bfgs import InexactBFGS
+from sparsenleq.methods.levenberg_marquardt import LevenbergMarquardt
 from sparsenleq.methods.newton import Newton
 from sparsenleq.methods.nonmonotone_bfgs import NonmonotoneBFGS
 from sparsenleq.methods.pseudo_transient import PseudoTransient
@@ -18,6 +20,8 @@ METHODS: dict[str, type[Method]] = {
         TrustRegion,
         Newton,
         PseudoTransient,
+        LevenbergMarquardt,
+        Homotopy,
         Broyden,
         Anderson,
         SpectralResidual,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+from sparsenleq.jacobian.steps import StepRule
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Stop
@@ -32,6 +33,14 @@ class Method:
     def _uses_newton_steps(self) -> bool:
         """Whether each iteration computes the Newton correction, which then tests x for free."""
         return False
+
+    def _lag(self) -> float:
+        """The slowest contraction of ||F|| at which the model is to keep a factorisation."""
+        return 1.0
+
+    def _step_rule(self) -> StepRule | None:
+        """The method's own formula for difference steps, if it has one."""
+        return None
 
     def _objection(self, point: Iterate, model: Model) -> Stop | None:
         """After a failure: the assumption of this method that the system breaks, if any."""

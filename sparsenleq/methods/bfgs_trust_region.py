@@ -1,16 +1,18 @@
 """Yuan, Chen and Wei, "A nonmonotone adaptive trust-region algorithm for symmetric nonlinear
 equations" (2010).
 
-B approximates J'J, and since J is symmetric, q = J F is the gradient of f = ||F||^2 / 2. The step
-minimises q'd + d'B d / 2 within the radius c^p ||q|| ||B^-1||, for the first p = 0, 1, ... with
+Algorithm 1. B approximates J'J, and since J is symmetric, q = J F is the gradient of
+f = ||F||^2 / 2. The step minimises q'd + d'B d / 2 within the radius c^p ||q|| ||B^-1||, for the
+first p = 0, 1, ... with
 
-    (largest recent f - f(x + d)) / (the fall of the model) >= rho.
+    (largest recent f - f(x + d)) / (the model's reduction) >= rho.    (7)
 
 The first radius always holds the quasi-Newton step, and no radius is carried to the next iteration.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -82,44 +84,54 @@ class BFGSTrustRegion(SymmetricMethod):
         return replace(paper, **overrides)
 
     def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
-        q, recent = point.work("Hp"), WindowMaximum(self.window)
+        recent = WindowMaximum(self.window)
         B.restart(slope * slope)
-        while True:
-            model.product(point.f, q)
-            radius = self._search(point, B, q, recent.update(point.norm * point.norm / 2))
-            s, change = accept(point)
-            yield Step(radius=radius)
-            B.update(s, squared_secant(point, model, s, change, self.unit_probes))
+        with point.pool.take(2) as (q, d):
+            while True:
+                model.product(point.f, q)
+                reference = recent.update(point.norm * point.norm / 2)  # (6)
+                radius = self._inner_cycle(point, B, q, d, reference)
+                accept(point, s := d, change := q)  # Step 4
+                yield Step(radius=radius)
+                with point.pool.take(1) as (y,):
+                    squared_secant(point, model, s, change, y, self.unit_probes)
+                    B.update(s, y)  # (5), unless s'y <= 0
 
-    def _search(self, point: Iterate, B: BroydenClass, q: Vector, reference: float) -> float:
+    def _inner_cycle(
+        self, point: Iterate, B: BroydenClass, q: Vector, d: Vector, reference: float
+    ) -> float:
         """Leave the first acceptable step as the trial point, and return its radius."""
-        d = point.work("d")
-        radius = point.space.norm(q) * B.inverse_norm()
+        radius = point.space.norm(q) * B.inverse_norm()  # p = 0
         shortest = SHORTEST * radius
-        minimise = self._minimiser(point, B, q, d)
-        while shortest < radius < math.inf:
-            predicted, length = minimise(radius)
-            trial = point.try_step(d)
-            if reference - trial * trial / 2 >= self.rho * predicted > 0:
-                return radius
-            radius *= self.shrink
-            while radius >= length > 0:  # these radii would give the same step again
-                radius *= self.shrink
+        with SUBPROBLEMS[self.subproblem](B, q, d) as minimise:
+            while shortest < radius < math.inf:
+                predicted, length = minimise(radius)  # Step 2: (4)
+                trial = point.try_step(d)
+                if reference - trial * trial / 2 >= self.rho * predicted > 0:  # Step 3: (7)
+                    return radius
+                radius *= self.shrink  # p = p + 1
+                while radius >= length > 0:  # these radii would give the same step again
+                    radius *= self.shrink
         raise Stop()
 
-    def _minimiser(
-        self, point: Iterate, B: BroydenClass, q: Vector, d: Vector
-    ) -> Callable[[float], tuple[float, float]]:
-        """A function that puts the step for a radius in d, and returns its gain and its length."""
-        if self.subproblem == "dogleg":
-            newton = point.work("p")
-            B.solve(q, newton, -1.0)
-            return Dogleg(B.space, B.apply, q, newton, d).step
 
-        def work(name: str) -> Vector:  # "Hp" holds q, so the idle trial residual stands in for it
-            return point.trial_f if name == "Hp" else point.work(name)
+Minimiser = Callable[[float], tuple[float, float]]
+"""Puts the step for a radius in d, and returns the model's reduction and the step's length."""
 
-        limit = B.most_cg_steps()
-        return lambda radius: steihaug_toint(
-            B.space, B.apply, q, radius, d, rtol=_CG_TOLERANCE, max_iter=limit, work=work
-        )[:2]
+
+@contextmanager
+def _dogleg(B: BroydenClass, q: Vector, d: Vector) -> Iterator[Minimiser]:
+    with B.space.pool.take(1) as (newton,):
+        B.solve(q, newton, -1.0)
+        yield Dogleg(B.space, B.apply, q, newton, d).step
+
+
+@contextmanager
+def _steihaug(B: BroydenClass, q: Vector, d: Vector) -> Iterator[Minimiser]:
+    limit = B.most_cg_steps()
+    yield lambda radius: steihaug_toint(
+        B.space, B.apply, q, radius, d, rtol=_CG_TOLERANCE, max_iter=limit
+    )[:2]
+
+
+SUBPROBLEMS = {"dogleg": _dogleg, "steihaug": _steihaug}

@@ -46,19 +46,20 @@ class SecantMethod(Method):
         return with_restarts(partial(self._run, point, B), point, model.product)
 
     def _run(self, point: Iterate, B: CompactMatrix, slope: float) -> Iterator[Step]:
-        d, recent, allowance = point.work("d"), WindowMaximum(self.window), point.norm * point.norm
+        recent, allowance = WindowMaximum(self.window), point.norm * point.norm
         B.restart(slope)
-        for k in itertools.count(1):
-            B.solve(point.f, d, -1.0)
-            FF = point.norm * point.norm
-            acceptable = below(recent.update(FF) + allowance / k**2, _SIGMA * FF)
-            alpha = backtrack(point, d, acceptable, _SHRINK)
-            s, y = accept(point)
-            yield Step(length=alpha)
-            if len(B) == self.memory:
-                B.restart(slope_along(point.space, s, y) or slope)
-            if not B.update(s, y):
-                return
+        with point.pool.take(3) as (d, s, y):
+            for k in itertools.count(1):
+                B.solve(point.f, d, -1.0)
+                FF = point.norm * point.norm
+                acceptable = below(recent.update(FF) + allowance / k**2, _SIGMA * FF)
+                alpha = backtrack(point, d, acceptable, _SHRINK)
+                accept(point, s, y)
+                yield Step(length=alpha)
+                if len(B) == self.memory:
+                    B.restart(slope_along(point.space, s, y) or slope)
+                if not B.update(s, y):
+                    return
 
 
 @dataclass(frozen=True, kw_only=True)

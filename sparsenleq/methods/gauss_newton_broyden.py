@@ -1,8 +1,8 @@
 """Li and Zhao, "A Gauss-Newton-based Broyden's class algorithm for parameters of regression
 analysis" (2011), after Li and Fukushima (1999).
 
-B approximates J'J, and since J is symmetric, q = J F is the gradient of ||F||^2 / 2. The direction
-solves B d = -q, and its length is the first alpha in 1, r, r^2, ... with
+Algorithm 1. B approximates J'J, and since J is symmetric, q = J F is the gradient of ||F||^2 / 2.
+The direction solves B d = -q, and its length is the first alpha in 1, r, r^2, ... with (2.3),
 
     ||F(x + alpha d)||^2 <= (1 + e) ||F||^2 - sigma1 ||alpha F||^2 - sigma2 gamma ||alpha d||^2,
 
@@ -79,22 +79,26 @@ class GaussNewtonBroyden(SymmetricMethod):
         return self.phi
 
     def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
-        d, alpha = point.work("d"), _FIRST_PROBE
-        B.restart(slope * slope)
-        for k in itertools.count(1):
-            B.solve(self._gradient(point, model, alpha), d, -1.0)
-            FF = point.norm * point.norm
-            decrease = self.sigma1 * FF + self.sigma2 * B.gamma * point.space.dot(d, d)
-            alpha = backtrack(point, d, below(FF + FF / k**2, decrease), self.shrink)
-            s, change = accept(point)
-            yield Step(length=alpha)
-            B.update(s, squared_secant(point, model, s, change, self.unit_probes))
+        alpha = _FIRST_PROBE
+        B.restart(slope * slope)  # Step 0
+        with point.pool.take(3) as (d, change, y):
+            for k in itertools.count(1):
+                self._gradient(point, model, alpha, q := y)
+                B.solve(q, d, -1.0)  # Step 1: (2.2)
+                FF = point.norm * point.norm
+                decrease = self.sigma1 * FF + self.sigma2 * B.gamma * point.space.dot(d, d)
+                acceptable = below(FF + FF / k**2, decrease)  # (2.3)
+                alpha = backtrack(point, d, acceptable, self.shrink)  # Step 2
+                accept(point, s := d, change)  # Step 3
+                yield Step(length=alpha)
+                squared_secant(point, model, s, change, y, self.unit_probes)
+                B.update(s, y)  # Step 4: (3.2), if (3.1) holds
 
-    def _gradient(self, point: Iterate, model: Model, a: float) -> Vector:
-        """J F, or the paper's (F(x + a F) - F) / a for the previous step length a."""
-        q = point.work("p")
+    def _gradient(self, point: Iterate, model: Model, a: float, q: Vector) -> None:
+        """q = J F, or the paper's (F(x + a F) - F) / a for the previous step length a."""
         if not self.unit_probes:
             model.product(point.f, q)
-            return q
-        point.evaluate(combine(point.work("r"), 1.0, point.x, a, point.f), q)
-        return scale(q, 1 / a, axpy(-1.0, point.f, q))
+            return
+        with point.pool.take(1) as (probe,):
+            point.evaluate(combine(probe, 1.0, point.x, a, point.f), q)
+        scale(q, 1 / a, axpy(-1.0, point.f, q))

@@ -21,7 +21,7 @@ from sparsenleq.status import Status, Stop
 
 @dataclass(frozen=True, kw_only=True)
 class Homotopy(Method):
-    """A link of ``"auto"``. It sets off with t falling, or for ``direction=1`` rising.
+    """``method="homotopy"``. It sets off with t falling, or for ``direction=1`` rising.
 
     It stops on reaching t = 0, and leaves the last digits to a local method.
     """

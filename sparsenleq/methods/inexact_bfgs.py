@@ -1,9 +1,9 @@
 """Zhou, "An improved inexact Newton method for nonlinear equations" (2018).
 
-B approximates J. Conjugate gradients find a direction with ||B d + F|| <= beta ||F||, and its
-length is the first alpha in 1, r, r^2, ... with
+Algorithm 2.1. B approximates J. Conjugate gradients find a direction with
+||B d + F|| <= beta ||F||, and its length is the first alpha in 1, r, r^2, ... with
 
-    f(x + alpha d) <= R + sigma alpha^2 gamma F'd,    f = ||F||^2 / 2,
+    f(x + alpha d) <= R + sigma alpha^2 gamma F'd,    f = ||F||^2 / 2,    (8)
 
 where R blends f with its largest recent value, and B starts from gamma I. The paper has gamma = 1;
 the factor gives both sides the same units. A negative definite system is solved as -F.
@@ -78,30 +78,22 @@ class InexactBFGS(SymmetricMethod):
         return replace(cls(memory=None, scaled=False, beta=0.1), **overrides)
 
     def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
-        sign, d = math.copysign(1, slope), point.work("d")
-        blend = BlendedMaximum(self.window, self.eta)
+        sign, blend = math.copysign(1, slope), BlendedMaximum(self.window, self.eta)
         B.restart(abs(slope))
-        while True:
-            R = blend.update(point.norm * point.norm / 2)
-            self._direction(point, B, d)
-            decrease = -self.sigma * B.gamma * point.space.dot(point.f, d)
-            alpha = backtrack(point, d, below(2 * R, 2 * decrease), self.shrink, sign)
-            s, y = accept(point, sign)
-            yield Step(length=alpha)
-            B.update(s, y)
+        with point.pool.take(2) as (d, y):
+            while True:
+                R = blend.update(point.norm * point.norm / 2)  # (9), (10)
+                self._direction(point, B, d)  # Step 2: (7)
+                decrease = -self.sigma * B.gamma * point.space.dot(point.f, d)
+                acceptable = below(2 * R, 2 * decrease)  # (8)
+                alpha = backtrack(point, d, acceptable, self.shrink, sign)  # Step 3
+                accept(point, s := d, y, sign)
+                yield Step(length=alpha)
+                B.update(s, y)  # Step 4: (6)
 
     def _direction(self, point: Iterate, B: BroydenClass, d: Vector) -> None:
         if self.beta == 0:
             B.solve(point.f, d, -1.0)
         else:
             limit = B.most_cg_steps()
-            steihaug_toint(
-                B.space,
-                B.apply,
-                point.f,
-                math.inf,
-                d,
-                rtol=self.beta,
-                max_iter=limit,
-                work=point.work,
-            )
+            steihaug_toint(B.space, B.apply, point.f, math.inf, d, rtol=self.beta, max_iter=limit)

@@ -12,21 +12,22 @@ from sparsenleq.linear.damped import damped_solver
 from sparsenleq.methods.base import Method, Step
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
-from sparsenleq.status import Status, Stop
+from sparsenleq.status import Stop
 
 
 @dataclass(frozen=True, kw_only=True)
 class LevenbergMarquardt(Method):
-    """A link of ``"auto"``. Unlike the trust region, it does not scale the unknowns."""
+    """``method="levenberg-marquardt"``. Unlike the trust region, it does not scale the unknowns."""
 
     name: ClassVar[str] = "levenberg-marquardt"
+
+    def _lag(self) -> float:
+        return 0.0
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
         mu = 0.03
         while True:
-            if not (J := model.jacobian()).has_transpose:
-                raise Stop(Status.LINEAR_SOLVER)
-            unit = point.norm
+            J, unit = model.jacobian(), point.norm
             damped, growth = damped_solver(point.space, J, point.f / unit), 1.5
             while True:
                 c = damped(mu)
@@ -35,7 +36,7 @@ class LevenbergMarquardt(Method):
                 if predicted > 0 and (ratio := (1 - trial * trial) / predicted) > 1e-4:
                     break
                 mu, growth = mu * growth, 1.5 * growth
-                point.system.clock.check()
+                point.residual.clock.check()
                 if mu > 1e8:
                     raise Stop()
             point.accept()

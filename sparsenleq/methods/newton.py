@@ -42,15 +42,18 @@ class Newton(Method):
     def _uses_newton_steps(self) -> bool:
         return True
 
+    def _lag(self) -> float:
+        return self.lag
+
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
         def acceptable(alpha: float, trial: float) -> bool:
             if not self.line_search:
                 return trial < math.inf
-            if trial < (1 - 1e-4 * alpha * (1 - model.misfit)) * point.norm:
+            if trial < (1 - 1e-4 * alpha * (1 - model.linear_residual)) * point.norm:
                 return alpha == 1 or not overreaches(point, model)
             return alpha == 1 and contracts(point, model, trial)
 
-        chord, model.lag = Chord(point, model), self.lag
+        chord = Chord(point, model)
         while True:
             if self.lag and chord.step():
                 yield Step(length=1.0)
@@ -58,8 +61,7 @@ class Newton(Method):
             if (c := model.correction(fresh=True)) is None:
                 raise Stop(Status.LINEAR_SOLVER)
             alpha = backtrack(point, c, acceptable, 0.5, sign=-1.0)
-            if alpha < 1 and model.mend():
+            if alpha < 1 and model.refine_if_wrong():
                 continue
-            point.accept()
-            chord.follow(alpha)
+            chord.accept(alpha, point.trial_norm)
             yield Step(length=alpha)

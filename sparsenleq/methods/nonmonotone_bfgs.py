@@ -1,12 +1,13 @@
 """Yuan and Yu, "A nonmonotone line search method for symmetric nonlinear equations" (2010).
 
-B approximates J. The direction solves B d = -F, and its length is the first alpha in 1, r, r^2, ...
-with
+Algorithm 1. B approximates J. The direction solves B d = -F, and its length is the first alpha in
+1, r, r^2, ... with
 
-    ||F(x + alpha d)||^2 - C <= delta alpha^2 gamma F'd,
+    ||F(x + alpha d)||^2 - C <= delta alpha^2 gamma F'd,    (11)
 
 where C is Zhang and Hager's average of the past ||F||^2, and B starts from gamma I. The paper has
 gamma = 1; the factor gives both sides the same units. A negative definite system is solved as -F.
+The paper calls the average J, and misprints (11) with ||F||^2 in its place.
 """
 
 import math
@@ -63,13 +64,14 @@ class NonmonotoneBFGS(SymmetricMethod):
         return replace(cls(memory=None, scaled=False, shrink=0.1, delta=1e-3, rho=0.8), **overrides)
 
     def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
-        sign, d, average = math.copysign(1, slope), point.work("d"), RunningAverage(self.rho)
-        B.restart(abs(slope))
-        while True:
-            C = average.update(point.norm * point.norm)
-            B.solve(point.f, d, -1.0)
-            decrease = -self.delta * B.gamma * point.space.dot(point.f, d)
-            alpha = backtrack(point, d, below(C, decrease), self.shrink, sign)
-            s, y = accept(point, sign)
-            yield Step(length=alpha)
-            B.update(s, y)
+        sign, average = math.copysign(1, slope), RunningAverage(self.rho)
+        B.restart(abs(slope))  # Step 0
+        with point.pool.take(3) as (d, s, y):
+            while True:
+                C = average.update(point.norm * point.norm)  # Step 4: (12)
+                B.solve(point.f, d, -1.0)  # Step 1: (10)
+                decrease = -self.delta * B.gamma * point.space.dot(point.f, d)
+                alpha = backtrack(point, d, below(C, decrease), self.shrink, sign)  # Step 2: (11)
+                accept(point, s, y, sign)  # Step 3
+                yield Step(length=alpha)
+                B.update(s, y)  # (9), unless s'y <= 0

@@ -43,28 +43,28 @@ class PseudoTransient(Method):
         require(self.sign in (None, 1, -1), f"sign must be 1 or -1, not {self.sign}")
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        c, error = point.work("d"), point.work("g")
         sigma = self._first_shift(point, model)
-        while True:
-            model.jacobian()
-            for _ in range(60):
-                if model.solve(point.f, c, 1e-3, shift=sigma) < 0.5:
-                    trial = point.try_step(c, -1.0)
-                    combine(error, 1.0, point.trial_f, -sigma, c)
-                    if trial < math.inf and (ratio := point.space.norm(error) / point.norm) < 1:
-                        break
-                sigma *= 4
-            else:
-                raise Stop()
-            point.accept()
-            yield Step(length=1 / abs(sigma))
-            sigma *= min(max(math.sqrt(4 * ratio), 0.1), 2.0)
+        with point.pool.take(2) as (c, error):
+            while True:
+                model.jacobian()
+                for _ in range(60):
+                    if model.solve(point.f, c, 1e-3, shift=sigma) < 0.5:
+                        trial = point.try_step(c, -1.0)
+                        combine(error, 1.0, point.trial_f, -sigma, c)
+                        if trial < math.inf and (ratio := point.space.norm(error) / point.norm) < 1:
+                            break
+                    sigma *= 4
+                else:
+                    raise Stop()
+                point.accept()
+                yield Step(length=1 / abs(sigma))
+                sigma *= min(max(math.sqrt(4 * ratio), 0.1), 2.0)
 
     def _first_shift(self, point: Iterate, model: Model) -> float:
-        space, J, product = point.space, model.jacobian(), point.work("g")
-        J.apply(v := space.random(41, point.work("d")), product)
+        space, J, product = point.space, model.jacobian(), point.space.empty()
+        J.apply(v := space.random(41), product)
         sign = -self.sign if self.sign else math.copysign(1.0, space.dot(v, product))
         if self.time_step:
             return sign / self.time_step
         J.apply(combine(v, 0.0, v, 1 / point.norm, point.f), product)
-        return sign * (space.norm(product) or point.max_residual / (point.size or 1.0))
+        return sign * (space.norm(product) or point.max_residual / (point.max_x or 1.0))

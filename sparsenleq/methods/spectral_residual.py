@@ -57,16 +57,17 @@ class SpectralResidual(Method):
     def _run(self, point: Iterate, slope: float) -> Iterator[Step]:
         recent, allowance = WindowMaximum(self.window), point.norm * point.norm
         coefficient = 1 / slope
-        for k in itertools.count(1):
-            FF = point.norm * point.norm
-            acceptable = below(recent.update(FF) + allowance / k**2, self.sigma * FF)
-            alpha = _search_both_ways(point, coefficient, acceptable)
-            s, y = accept(point)
-            yield Step(length=alpha)
-            ss, sy = point.space.dots((s, s), (s, y))
-            if not abs(sy) / _RANGE < abs(slope) * ss < abs(sy) * _RANGE:
-                return
-            coefficient = ss / sy
+        with point.pool.take(2) as (s, y):
+            for k in itertools.count(1):
+                FF = point.norm * point.norm
+                acceptable = below(recent.update(FF) + allowance / k**2, self.sigma * FF)
+                alpha = _search_both_ways(point, coefficient, acceptable)
+                accept(point, s, y)
+                yield Step(length=alpha)
+                ss, sy = point.space.dots((s, s), (s, y))
+                if not abs(sy) / _RANGE < abs(slope) * ss < abs(sy) * _RANGE:
+                    return
+                coefficient = ss / sy
 
 
 def _search_both_ways(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
+import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from sparsenleq.core.vectors import Vector, axpy, combine, scale
@@ -53,25 +54,25 @@ class SymmetricMethod(Method):
 
 
 def squared_secant(
-    point: Iterate, model: Model, s: Vector, change: Vector, unit_probes: bool
-) -> Vector:
+    point: Iterate, model: Model, s: Vector, change: Vector, y: Vector, unit_probes: bool
+) -> None:
     """y = J ``change``, which is about J'J s, for the step s that has just changed F by that much.
 
     With ``unit_probes`` it is the papers' difference from the old point, F(x + change) - F(x).
     """
-    y = point.work("d")
     if not unit_probes:
         model.product(change, y)
-        return y
-    probe = combine(point.work("Hp"), 1.0, point.x, -1.0, s)
-    point.evaluate(axpy(1.0, change, probe), y)
-    return axpy(-1.0, combine(probe, 1.0, point.f, -1.0, change), y)
+        return
+    with point.pool.take(1) as (probe,):
+        combine(probe, 1.0, point.x, -1.0, s)
+        point.evaluate(axpy(1.0, change, probe), y)
+        axpy(-1.0, combine(probe, 1.0, point.f, -1.0, change), y)
 
 
 def _is_unsymmetric(point: Iterate, model: Model) -> bool:
     """Whether u'J v and v'J u differ, for random u and v, by more than the products' errors."""
     space = point.space
-    u, v, Ju, Jv = map(point.work, ("d", "r", "p", "Hp"))
+    u, v, Ju, Jv = np.empty((4, space.n))
     gap = error = 0.0
     for seed in (1, 3, 5):  # in a small system, one estimate of the error may vanish by chance
         model.product(space.random(seed, u), Ju)
@@ -87,7 +88,7 @@ def _is_unsymmetric(point: Iterate, model: Model) -> bool:
 def _is_indefinite(point: Iterate, model: Model) -> bool:
     """Whether a few Lanczos steps find curvature of both signs."""
     space = point.space
-    previous, v, w = map(point.work, ("d", "r", "p"))
+    previous, v, w = np.empty((3, space.n))
     previous.fill(0.0)
     beta = space.norm(space.random(1, w))
     alphas: list[float] = []
@@ -104,5 +105,5 @@ def _is_indefinite(point: Iterate, model: Model) -> bool:
             break
         previous, v = v, previous
     lowest, highest = eigvalsh_tridiagonal(alphas, betas[:-1])[[0, -1]]
-    error = 100 * math.sqrt(point.system.precision) * (highest - lowest)
+    error = 100 * math.sqrt(point.residual.precision) * (highest - lowest)
     return bool(lowest < -error and highest > error)

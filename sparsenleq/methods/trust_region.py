@@ -12,11 +12,13 @@ import numpy as np
 from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.globalization.chord import Chord
 from sparsenleq.globalization.newton_steps import contracts, overreaches
-from sparsenleq.globalization.radius import RULES
-from sparsenleq.globalization.subproblem import Euclidean, Preconditioned
+from sparsenleq.globalization.radius import RULES, Rule
+from sparsenleq.globalization.subproblem import Euclidean, Preconditioned, Proposal
+from sparsenleq.jacobian.steps import StepRule
 from sparsenleq.methods.base import Method, Step, require
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.residual.point import Point
 from sparsenleq.status import Stop
 
 
@@ -56,48 +58,70 @@ class TrustRegion(Method):
     def _uses_newton_steps(self) -> bool:
         return self.preconditioned
 
+    def _lag(self) -> float:
+        return self.lag
+
+    def _step_rule(self) -> StepRule | None:
+        return None if self.preconditioned else _published_steps
+
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        rule, chord, model.lag = RULES[self.radius](), Chord(point, model), self.lag
-        unit = point.norm if self.preconditioned else 1.0
-        if not self.preconditioned:
-            model.source.steps.rule = _published_steps
-        elif self.lag and model.can_wait:
-            yield from (Step() for _ in chord.opening())
+        iteration = _newton_first if self.preconditioned else _algorithm_1
+        return iteration(point, model, RULES[self.radius]())
+
+
+def _algorithm_1(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
+    """The paper's Algorithm 1. Its outer loop's test is the stopping rule's."""
+    while True:
+        radius = rule.first(point.norm)  # Steps 3 and 4: (12), (11), then (10) with p = 0
+        reference = rule.reference(point.norm) / point.norm
+        subproblem = Euclidean(point, model)
         while True:
-            norm = point.norm / unit
-            radius, reference = rule.first(norm), rule.reference(norm) / norm
-            if self.preconditioned and radius >= norm and chord.step():
-                rule.accepted(radius, 1.0)
-                yield Step(radius * unit)
-                continue
-            subproblem = (Preconditioned if self.preconditioned else Euclidean)(point, model)
-            while True:
-                d, alpha, length, predicted = subproblem.propose(radius * unit)
-                if not predicted > 16 * EPS:
-                    raise Stop()
-                trial = point.try_step(d, alpha) / point.norm
-                ratio = (reference - trial) * (reference + trial) / predicted
-                guarded = (
-                    self.preconditioned and alpha != -1
-                )  # a full step is judged by ||F|| alone
-                if ratio >= rule.threshold and not (guarded and overreaches(point, model)):
-                    break
-                if self.preconditioned:
-                    if alpha == -1 and contracts(point, model, trial):
-                        break
-                    if alpha == -1 and model.mend():
-                        subproblem = Preconditioned(point, model)
-                        continue
-                    radius = min(radius, length / unit)  # or the same step would be tried again
-                radius = rule.rejected(radius, length / unit)
-            point.accept()
-            if alpha == -1:
-                chord.follow(1.0)
-            rule.accepted(radius, ratio)
+            step = subproblem.propose(radius)  # Step 1: (3)
+            ratio = _ratio(point, step, reference)[0]  # Step 2: (4)
+            if ratio >= rule.threshold:
+                break
+            radius = rule.rejected(radius, step.length)  # p = p + 1
+        point.accept()
+        rule.accepted(radius, ratio)
+        yield Step(radius)
+
+
+def _ratio(point: Iterate, step: Proposal, reference: float) -> tuple[float, float]:
+    """Try the step. Returns actual over predicted reduction, and ||F|| there."""
+    if not step.reduction > 16 * EPS:
+        raise Stop()
+    norm = point.try_step(step.d, step.alpha)
+    trial = norm / point.norm
+    return (reference - trial) * (reference + trial) / step.reduction, norm
+
+
+def _newton_first(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
+    chord, unit = Chord(point, model), point.norm
+    while True:
+        norm = point.norm / unit
+        radius, reference = rule.first(norm), rule.reference(norm) / norm
+        if radius >= norm and chord.step():
+            rule.accepted(radius, 1.0)
             yield Step(radius * unit)
+            continue
+        subproblem = Preconditioned(point, model)
+        while True:
+            step = subproblem.propose(radius * unit)
+            ratio, trial = _ratio(point, step, reference)
+            if ratio >= rule.threshold and (step.is_full_newton or not overreaches(point, model)):
+                break
+            if step.is_full_newton and contracts(point, model, trial):
+                break
+            if step.is_full_newton and model.refine_if_wrong():
+                subproblem = Preconditioned(point, model)
+                continue
+            radius = rule.rejected(min(radius, step.length / unit), step.length / unit)
+        chord.accept(1.0, trial) if step.is_full_newton else point.accept()
+        rule.accepted(radius, ratio)
+        yield Step(radius * unit)
 
 
-def _published_steps(point: Iterate) -> Vector:
+def _published_steps(point: Point) -> Vector:
     x, space = point.x, point.space
     mean = space.sum(np.abs(x).sum()) / space.size
     return EPS**0.5 * np.where(x == 0, 1.0, np.sign(x) * np.maximum(np.abs(x), mean))

@@ -1,86 +1,76 @@
 """The current point, the trial point beside it, and the best point so far."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsenleq.core.jit import from_magnitude, kernel, magnitude
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector, scale
-from sparsenleq.core.workspace import Workspace
-from sparsenleq.residual.user import System
+from sparsenleq.residual.base import Residual
+from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
 
+_OFF_BOUND = 0.01  # the part of the way to a bound that is left, if F is undefined on it
 
-class Iterate:
+
+class Iterate(Point):
     """The point that a method moves.
-
-    After `accept`, ``trial_x`` and ``trial_f`` hold the previous point until the next trial.
 
     Attributes
     ----------
-    norm, max_residual
-        The Euclidean and maximum norms of ``f``.
-    size, step
-        The maximum norms of ``x`` and of the step that led to it.
+    trial_x, trial_f
+        The last trial point and its residual, from `try_step` until `accept`.
+    max_step
+        The maximum norm of the step that led to x; infinite if none did.
     contraction
         The factor by which that step multiplied ``norm``.
-    version
-        Changes whenever x does, so that what was computed at x can be cached.
     left_domain
         Whether F was undefined at a trial from this point or from the one before.
     """
 
-    def __init__(self, system: System) -> None:
-        self.system, self.space, self.box = system, system.space, system.box
-        self.work = Workspace(self.space.n)
-        self.trial_x, self.trial_f = self.space.empty(), self.space.empty()
-        self.version = 0
+    def __init__(self, residual: Residual) -> None:
+        super().__init__(residual)
+        self._has_trial = False
+        self._best: tuple[Vector, Vector] | None = None
 
-    def start(self, x0: NDArray[Any]) -> None:
-        """Begin a solve in fresh vectors, since the last result owns the old ones."""
-        self.x, self.f = self.space.empty(), self.space.empty()
-        self._x0 = x0
-        self.system.start(x0, self.x, self.f)
+    def start(self, x0: Vector) -> None:
+        """Begin a solve in other vectors, since the last result owns the old ones."""
+        self.x0, self.x, self.f = x0, self.pool.acquire(), self.pool.acquire()
+        self.residual.start(x0, self.x, self.f)
         self._arrive()
-        self.start_size, self.first_version = self.size, self.version
-        self._saved_norm = math.inf
+        self.max_x0, self.first_version = self.max_x, self.version
+        self._best_norm = math.inf
 
     def _arrive(self) -> None:
         self.norm, self.max_residual = self.space.norms(self.f)
-        self.size = self.space.max_norm(self.x)
-        self.step, self.contraction = math.inf, 0.0
+        self.max_x = self.space.max_norm(self.x)
+        self.max_step, self.contraction = math.inf, 0.0
         self.version += 1
         self._undefined_at = -1
         self._keeps_off_bounds = False
+
+    @property
+    def trial_norm(self) -> float:
+        return self._trial[0]
 
     @property
     def trial_step(self) -> float:
         """The maximum norm of the last trial step at which F was evaluated."""
         return self._trial[3]
 
-    def origin(self) -> Vector:
-        """x0, as a new vector."""
-        x = self.space.empty()
-        self.system.layout.shaped(x)[...] = self._x0
-        return x
-
     @property
     def left_domain(self) -> bool:
         return self._undefined_at >= self.version - 1
-
-    def evaluate(self, x: Vector, out: Vector) -> float:
-        """out = F(x), with x first projected on the bounds. The norm is inf if F is undefined."""
-        self.system.evaluate(x, out)
-        return self.space.norm(out)
 
     def try_step(self, d: Vector, alpha: float = 1.0) -> float:
         """||F|| at x + alpha d, projected on the bounds; inf where F is undefined.
 
         Raises `Stop` if the step is too short to change x.
         """
+        if not self._has_trial:
+            self.trial_x, self.trial_f = self.pool.acquire(), self.pool.acquire()
+            self._has_trial = True
         parts = split(_advance, self.space.n, self.trial_x, self.x, float(alpha), d)
         step, size = self.space.gather(parts).max(axis=(0, 1)).tolist()
         if step == 0 or alpha == 0:
@@ -92,7 +82,7 @@ class Iterate:
             step, size = self._clip()
             if step == 0:
                 return math.inf
-        self.system.evaluate(self.trial_x, self.trial_f)
+        self.residual.evaluate(self.trial_x, self.trial_f)
         norm, largest = self.space.norms(self.trial_f)
         self._trial = norm, largest, size, step
         if norm == math.inf:
@@ -107,7 +97,7 @@ class Iterate:
         outside = self.box.outside(self.trial_x)
         self.box.project(self.trial_x)
         if self._keeps_off_bounds:
-            self.trial_x[outside] += 0.01 * (self.x - self.trial_x)[outside]
+            self.trial_x[outside] += _OFF_BOUND * (self.x - self.trial_x)[outside]
         return self.space.max_norm(self.trial_x - self.x), self.space.max_norm(self.trial_x)
 
     def accept(self) -> None:
@@ -116,9 +106,10 @@ class Iterate:
         if norm > self.norm:
             self._save_if_best()
         self.contraction = norm / self.norm if self.norm else math.inf
-        self.norm, self.max_residual, self.size, self.step = self._trial
-        self.x, self.trial_x = self.trial_x, self.x
-        self.f, self.trial_f = self.trial_f, self.f
+        self.norm, self.max_residual, self.max_x, self.max_step = self._trial
+        self.pool.release(self.x, self.f)
+        self.x, self.f, self._has_trial = self.trial_x, self.trial_f, False
+        del self.trial_x, self.trial_f
         self.version += 1
 
     def jump(self, x: Vector, f: Vector) -> None:
@@ -129,23 +120,23 @@ class Iterate:
 
     def return_to_start(self, seed: int | None = None) -> None:
         """Move to x0, or with a seed to a random point that has the same signs."""
-        x, f = self.origin(), self.space.empty()
+        x, f = self.x0.copy(), self.space.empty()
         if seed is not None:
-            x += self.space.random(seed) * np.where(x == 0, self.start_size or 1.0, x)
+            x += self.space.random(seed) * np.where(x == 0, self.max_x0 or 1.0, x)
         if self.evaluate(x, f) == math.inf:
             raise Stop(Status.DOMAIN_ERROR)
         self.jump(x, f)
 
     def return_to_best(self) -> None:
         """Move to the accepted point with the smallest residual."""
-        if self._saved_norm < self.norm:
-            self.jump(self.work("best x"), self.work("best f"))
+        if self._best is not None and self._best_norm < self.norm:
+            self.jump(*self._best)
 
     def _save_if_best(self) -> None:
-        if self.norm < self._saved_norm:
-            scale(self.work("best x"), 1.0, self.x)
-            scale(self.work("best f"), 1.0, self.f)
-            self._saved_norm = self.norm
+        if self.norm < self._best_norm:
+            x, f = self._best or (self.pool.acquire(), self.pool.acquire())
+            self._best = scale(x, 1.0, self.x), scale(f, 1.0, self.f)
+            self._best_norm = self.norm
 
 
 @kernel

@@ -7,93 +7,89 @@ repeats none of them, and the stopping rule and the method share one correction.
 import math
 
 from sparsenleq.core.vectors import Vector, axpy
-from sparsenleq.jacobian.inverse import Inverse
-from sparsenleq.jacobian.products import slope
-from sparsenleq.jacobian.source import Source
-from sparsenleq.linear.matrices import Matrix, Sparse
+from sparsenleq.jacobian import check
+from sparsenleq.jacobian.base import JacobianSource
+from sparsenleq.jacobian.matrix_free import directional_derivative
+from sparsenleq.linear.base import LinearSolver
 from sparsenleq.linear.operator import Operator
 from sparsenleq.model.iterate import Iterate
-
-_LARGE = 10_000  # unknowns; with fewer, a Jacobian takes little longer than the overhead of a step
+from sparsenleq.model.linearisation import Linearisation
+from sparsenleq.model.reuse import Lag, forcing_term
 
 
 class Model:
-    """Linearises F on demand.
+    """What one method's run sees of the Jacobian.
+
+    ``lag`` is the slowest contraction of ||F|| at which the method wants a factorisation kept.
 
     Attributes
     ----------
-    lag
-        A factorisation is kept only while each step multiplies ||F|| by at most this.
     needed
         The factor by which ||F|| has still to fall, so that no inner solve goes further.
     refinements
         How often J has been made more accurate.
-    length, misfit
+    length, linear_residual
         The maximum norm of the last correction c, and ||F - J c|| / ||F||.
     """
 
-    def __init__(self, point: Iterate) -> None:
-        self._point = point
-        self.source = Source(point)
-        self.inverse = Inverse(point, self.source)
-        self.product = self.source.product
-        self.symmetric = point.system.options.symmetric
-        self.structure: str | None = None
-        self._J: Operator | None = None
-        self._linearised_at = self._corrected_at = self._mended_at = -1
-        self.lag, self.refinements = 1.0, 0
+    def __init__(
+        self, point: Iterate, linearisation: Linearisation, lag: float, symmetric: bool | None
+    ) -> None:
+        self._point, self._linear, self.symmetric = point, linearisation, symmetric
+        self._lag = Lag(point, linearisation, lag)
+        self._c: Vector | None = None
+        self._corrected_at = self._checked_at = -1
+        self._verified_norm = self._newton_length = math.inf
+        self.needed, self.refinements = 0.0, 0
 
-    def reset(self) -> None:
-        """Begin a solve. The last one's factorisation is tried before it is replaced."""
-        self.source.reset()
-        self.inverse.iterations = 0
-        self.needed = self._contraction = 0.0
-        self._reviewed_norm = self._newton_length = math.inf
+    def close(self) -> None:
+        if self._c is not None:
+            self._point.pool.release(self._c)
+        self._c, self._corrected_at = None, -1
 
-    def forget(self) -> None:
-        """Keep nothing that was measured at another point."""
-        self.source.steps.tuned = None
-        self._reviewed_norm = self._newton_length = math.inf
-        self._discard()
-
-    def _discard(self) -> None:
-        self._J, self._corrected_at = None, -1
+    def aim_at(self, reduction: float) -> None:
+        self.needed = reduction
 
     @property
-    def stale(self) -> bool:
+    def source(self) -> JacobianSource:
+        return self._linear.source
+
+    @property
+    def solver(self) -> LinearSolver:
+        return self._linear.solver
+
+    @property
+    def has_linearised(self) -> bool:
+        return self._linear.structure is not None
+
+    @property
+    def is_stale(self) -> bool:
         """Whether the Jacobian at hand is that of an earlier point."""
-        return self._linearised_at != self._point.version and not self.source.is_constant
+        return self._linear.age > 0
 
-    @property
-    def can_wait(self) -> bool:
-        """Whether the first Jacobian is still to come, and costly enough to be put off."""
-        point, options = self._point, self._point.system.options
-        first = self.structure is None and point.first_version == 1 and point.space.size > _LARGE
-        free = options.linear_solver == "auto" and not options.names_preconditioner
-        if not (first and free and options.jac is None and options.jvp is None):
-            return False
-        # Without ftol a Jacobian is needed in the end, so its structure must be found anyway.
-        return self.source.colours > 4 if self.source.hinted else options.ftol is not None
+    def product(self, v: Vector, out: Vector) -> None:
+        """out = J v at the current point, without looking for structure."""
+        self.source.apply(v, out)
 
     def jacobian(self, *, or_earlier: bool = False) -> Operator:
         """J at the current point."""
-        if self._J is None or (self.stale and not (or_earlier and isinstance(self._J, Matrix))):
-            self._discard()
-            self._J = J = self.source.jacobian(scratch=self._point.work("correction"))
-            self._linearised_at, self._shift = self._point.version, math.nan
-            self.structure = J.structure if isinstance(J, Matrix) else "matrix-free"
-            if self.source.doubts_steps and self._point.step == math.inf and self.review():
+        J = self._linear.J
+        if J is None or (self.is_stale and not (or_earlier and J.is_stored)):
+            self._corrected_at = -1
+            J = self._linear.renew()
+            if self._doubts_first_steps() and self.verify():
                 return self.jacobian()
-        return self._J
+        return J
 
-    def solve(self, b: Vector, x: Vector, rtol: float, shift: float = 0.0) -> float:
+    def _doubts_first_steps(self) -> bool:
+        return self.source.doubts_steps and self._point.max_step == math.inf
+
+    def solve(
+        self, b: Vector, x: Vector, rtol: float, shift: float = 0.0, transpose: bool = False
+    ) -> float:
         """x = (J + shift I)^-1 b, with the Jacobian at hand. Returns the relative residual."""
-        J = self.jacobian(or_earlier=True)
-        if shift != self._shift:
-            self._shift = math.nan
-            self.inverse.prepare(J, shift)
-            self._shift = shift
-        return self.inverse.solve(b, x, rtol)
+        self.jacobian(or_earlier=True)
+        return self._linear.solve(b, x, rtol, shift, transpose)
 
     def correction(self, rtol: float | None = None, *, fresh: bool = False) -> Vector | None:
         """c = J^-1 F, so that x - c is Newton's next point; None if there is no useful one.
@@ -102,101 +98,79 @@ class Model:
         or by default as far as pays.
         """
         point = self._point
-        if fresh or (self._corrected_at != point.version and not self._may_lag()):
+        if fresh or (self._corrected_at != point.version and not self._lag.pays(self.needed)):
             self.jacobian()
-        c = point.work("correction")
+        c = self._c = point.pool.acquire() if self._c is None else self._c
         if self._corrected_at != point.version or (rtol is not None and self._falls_short(rtol)):
-            self._corrected_at, self._rtol = -1, rtol or self._forcing_term()
-            self.misfit = self.solve(point.f, c, self._rtol)
-            self.length = point.space.max_norm(c) if self.misfit < 1 - 1e-6 else math.inf
+            self._corrected_at = -1
+            self._rtol = rtol or forcing_term(point.contraction, self.needed)
+            self.linear_residual = self.solve(point.f, c, self._rtol)
+            self.length = point.space.max_norm(c) if self.linear_residual < 1 - 1e-6 else math.inf
             self._corrected_at = point.version
-        if self.stale and not self.length < point.step / 2:
+        if self.is_stale and not self.length < point.max_step / 2:
             return self.correction(rtol, fresh=True)
-        if not self.stale and self.inverse.exact:
+        if not self.is_stale and self.solver.is_exact:
             earlier, self._newton_length = self._newton_length, self.length
-            if self.length > max(earlier, 1e-6 * point.size) and self.mend():
+            if self.length > max(earlier, 1e-6 * point.max_x) and self.refine_if_wrong():
                 return self.correction(rtol)
         return c if 0 < self.length < math.inf else None
 
     def _falls_short(self, rtol: float) -> bool:
-        return self.misfit > rtol and self._rtol > rtol
+        return self.linear_residual > rtol and self._rtol > rtol
 
-    def _may_lag(self) -> bool:
-        """Whether the old factorisation still pays. Only counts and contractions decide."""
-        point, earlier = self._point, self._contraction
-        self._contraction = rate = point.contraction
-        if self.lag == 0 or point.step <= 1e-6 * point.size:
-            return self.lag > 0
-        slowest = self.lag if point.space.size > _LARGE else self.lag**2
-        if not self.inverse.exact or rate > slowest:
-            return False
-        gathers_speed = point.version - self._linearised_at < 3 or rate <= 0.7 * earlier
-        calls = 0 if self.source.from_user else self.source.colours
-        price = 3 + 0.6 * calls + 20 * isinstance(self._J, Sparse)  # of a new one, in steps
-        return gathers_speed or not self.needed or rate**price <= self.needed
-
-    def _forcing_term(self) -> float:
-        """Choice 2 of Eisenstat and Walker, "Choosing the forcing terms in an inexact Newton
-        method" (1996), with their guard against oversolving at the end.
-        """
-        contraction = self._point.contraction
-        eta = 0.9 * min(contraction, 1.0) ** 2 if contraction else 0.01
-        return min(max(eta, self.needed / 2, 1e-6), 0.1)
-
-    def mend(self) -> bool:
-        """When Newton steps fail or grow: sharpen J if the fault is its own, and not curvature.
+    def refine_if_wrong(self) -> bool:
+        """When Newton steps fail or grow: refine J if the fault is its own, and not curvature.
 
         An error of 1e-8 in the entries is fatal on a fine grid, but shows only along a smooth
-        direction, which is why the slope of F is measured along the correction itself.
+        direction, which is why F is differentiated along the correction itself.
         """
-        point, source = self._point, self.source
-        if source.from_user or self._mended_at == point.version or self.length == math.inf:
+        point, c = self._point, self._c
+        if self.source.is_supplied or self._checked_at == point.version or self.length == math.inf:
             return False
-        self._mended_at = point.version
-        size = (point.size or self.length) / self.length
-        t = min(max(2.0**-12, source.steps.relative * size), 2.0**-12 * size)
-        if slope(point, point.work("correction"), -t, error := point.work("behind")) == math.inf:
-            return False
-        axpy(-1.0, point.f, error)
-        if self.inverse.exact:
-            self.solve(error, in_x := point.work("probe"), 0.1)
-            wrong = point.space.max_norm(in_x) > self.length / 4
-        else:
-            wrong = point.space.norm(error) > (self.misfit + 0.25) * point.norm
-        return wrong and self.sharpen()
+        assert c is not None
+        self._checked_at = point.version
+        size = (point.max_x or self.length) / self.length
+        t = min(max(2.0**-12, point.residual.precision**0.5 * size), 2.0**-12 * size)
+        with point.pool.take(2) as (error, in_x):
+            if directional_derivative(point, c, -t, error) == math.inf:
+                return False
+            axpy(-1.0, point.f, error)
+            if self.solver.is_exact:
+                self.solve(error, in_x, 0.1)
+                wrong = point.space.max_norm(in_x) > self.length / 4
+            else:
+                wrong = point.space.norm(error) > (self.linear_residual + 0.25) * point.norm
+        return wrong and self.refine()
 
-    def sharpen(self) -> bool:
+    def refine(self) -> bool:
         """Make the next Jacobian more accurate, at more cost. Tells whether that was possible."""
-        source = self.source
-        if self._J is None or source.steps.rule or source.from_user:
+        if self._linear.J is None:
             return False
-        if not isinstance(self._J, Matrix) and source.find_some_entries():
-            self.inverse.replan()
-        elif source.steps.central:
-            return self.review()
-        else:
-            source.steps.central = True
-        self.refinements += 1
-        self._discard()
+        if (better := self.source.refined()) is None:
+            return self.verify()
+        self._replace(better)
         return True
 
-    def review(self) -> bool:
-        """Check a difference Jacobian, and mend its structure or its steps if it is wrong."""
-        source, norm = self.source, self._point.norm
-        if source.steps.rule or source.from_user or not norm < self._reviewed_norm / 4:
+    def verify(self) -> bool:
+        """Check a difference Jacobian, and repair its structure or its steps if it is wrong."""
+        point, source = self._point, self.source
+        if not source.can_be_repaired or not point.norm < self._verified_norm / 4:
             return False
-        doubted = source.doubts_steps and self._point.step == math.inf
-        self._reviewed_norm, earlier = norm, self._reviewed_norm
-        if not source.is_wrong((J := self.jacobian()).apply):
-            self._reviewed_norm = norm if self._point.step == math.inf else earlier
+        doubted = self._doubts_first_steps()
+        self._verified_norm, earlier = point.norm, self._verified_norm
+        J, references = self.jacobian(), check.references(point)
+        if not check.is_wrong(point, J.apply, references, check.TOLERANCE):
+            self._verified_norm = point.norm if point.max_step == math.inf else earlier
             return False
-        if self._point.contraction > 0.9:
+        if point.contraction > 0.9:
             source.require_right_hint(J)
-        self.refinements += 1
-        self._discard()
-        if not doubted and isinstance(J, Matrix) and source.widen():
-            self.inverse.replan()
-            self._reviewed_norm = earlier
-        else:
-            source.tune(J)
+        version = source.structure_version
+        self._replace(source.repaired(J, references[0].step, widen=not doubted))
+        if self.source.structure_version != version:
+            self._verified_norm = earlier
         return True
+
+    def _replace(self, source: JacobianSource) -> None:
+        self._linear.replace_source(source)
+        self._corrected_at = -1
+        self.refinements += 1

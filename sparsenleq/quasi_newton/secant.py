@@ -1,8 +1,4 @@
-"""How a secant method learns from the system: a first slope, a pair from each step, and restarts.
-
-Between two steps the loop may use the trial point, so pairs are kept in scratch vectors. These are
-the ones that Steihaug-Toint uses, which are idle at that time.
-"""
+"""How a secant method learns: a first slope, a pair from each step, and restarts."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -19,12 +15,11 @@ T = TypeVar("T")
 _HUGE = 1e150  # its square is still finite
 
 
-def accept(point: Iterate, sign: float = 1.0) -> tuple[Vector, Vector]:
-    """Move to the trial point; return the step, and the change in F times ``sign``."""
+def accept(point: Iterate, s: Vector, y: Vector, sign: float = 1.0) -> None:
+    """Move to the trial point; put the step in s, and in y the change in F times ``sign``."""
+    combine(s, 1.0, point.trial_x, -1.0, point.x)
+    combine(y, sign, point.trial_f, -sign, point.f)
     point.accept()
-    s = combine(point.work("r"), 1.0, point.x, -1.0, point.trial_x)
-    y = combine(point.work("p"), sign, point.f, -sign, point.trial_f)
-    return s, y
 
 
 def slope_along(space: Space, v: Vector, Jv: Vector) -> float | None:
@@ -35,9 +30,10 @@ def slope_along(space: Space, v: Vector, Jv: Vector) -> float | None:
 
 def _measured_slope(point: Iterate, jacobian: Apply) -> float:
     """The slope along F or, if J tells nothing there, one that makes the step as long as x."""
-    jacobian(point.f, JF := point.work("p"))
-    blind = min(max(point.max_residual / (point.size or 1.0), 1 / _HUGE), _HUGE)
-    return slope_along(point.space, point.f, JF) or blind
+    with point.pool.take(1) as (JF,):
+        jacobian(point.f, JF)
+        blind = min(max(point.max_residual / (point.max_x or 1.0), 1 / _HUGE), _HUGE)
+        return slope_along(point.space, point.f, JF) or blind
 
 
 def with_restarts(

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
-KRYLOV_METHODS = ("cg", "minres", "gmres", "bicgstab")
-LINEAR_SOLVERS = ("auto", "banded", "direct", *KRYLOV_METHODS)
-PRECONDITIONERS = ("auto", "jacobi", "ilu", "amg")
+from sparsenleq.linear import krylov, select
+
+KRYLOV_METHODS = tuple(krylov.METHODS)
+LINEAR_SOLVERS = ("auto", *select.DIRECT_SOLVERS, *KRYLOV_METHODS)
+PRECONDITIONERS = ("auto", *select.PRECONDITIONERS)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """See `sparsenleq.solve`. What depends on the size of x0 is checked by `System`."""
+    """See `sparsenleq.solve`. What depends on the size of x0 is checked by `UserResidual`."""
 
     inplace: bool = False
     jac: Any = None
@@ -109,7 +111,7 @@ class Options:
                 f"{', '.join(PRECONDITIONERS)}, None, a LinearOperator or a function that "
                 "returns one"
             )
-        if self.names_preconditioner and not (solver == "auto" or solver in KRYLOV_METHODS):
+        if self.names_preconditioner and not self.may_iterate:
             raise ValueError(f"linear_solver={solver!r} is not iterative: drop the preconditioner")
 
     @property
@@ -119,8 +121,23 @@ class Options:
     @property
     def wants_entries(self) -> bool:
         """Whether the linear algebra asked for is impossible without the Jacobian's entries."""
-        direct = self.linear_solver in ("banded", "direct")
-        return direct or _one_of(self.preconditioner, ("jacobi", "ilu", "amg"))
+        return self.factorises or _one_of(self.preconditioner, tuple(select.PRECONDITIONERS))
+
+    @property
+    def factorises(self) -> bool:
+        return _one_of(self.linear_solver, select.DIRECT_SOLVERS)
+
+    @property
+    def wants_band(self) -> bool:
+        return _one_of(self.linear_solver, ("banded",))
+
+    @property
+    def may_iterate(self) -> bool:
+        return _one_of(self.linear_solver, ("auto", *KRYLOV_METHODS))
+
+    @property
+    def leaves_linear_algebra_open(self) -> bool:
+        return _one_of(self.linear_solver, ("auto",)) and not self.names_preconditioner
 
     @property
     def ignores_entries(self) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparsenleq.jacobian import check
 from sparsenleq.jacobian.steps import common_size
 from sparsenleq.linear.operator import applied
 from sparsenleq.model.iterate import Iterate
@@ -9,30 +10,30 @@ from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 
 
-def diagnose(point: Iterate, model: Model, stop: Stop, left_domain: bool) -> Stop:
+def diagnose(point: Iterate, model: Model, stop: Stop, left_domain: bool, suspect: str) -> Stop:
     """The most specific cause for which there is evidence; failing that, ``stop`` itself."""
     if stop.status is Status.DIVERGED or stop.detail:
         return stop
-    far = point.size > 1e12 * max(point.start_size, 1.0)
-    if far and point.evaluate(2 * point.x, point.trial_f) <= 1.01 * point.norm:
+    far = point.max_x > 1e12 * max(point.max_x0, 1.0)
+    if far and point.evaluate(2 * point.x, point.space.empty()) <= 1.01 * point.norm:
         return Stop(Status.DIVERGED)
-    if cause := _wrong_derivative(point, model) or _active_bound(point):
+    if cause := _wrong_derivative(point, model, suspect) or _active_bound(point):
         return cause
     if left_domain or stop.status is Status.DOMAIN_ERROR:
         return Stop(Status.DOMAIN_ERROR)
-    if model.structure is None and point.space.size > 1000:
+    if not model.has_linearised and point.space.size > 1000:
         return stop  # the method used no Jacobian, and one is not worth building now
     if _is_minimum(point, model):
         return Stop(Status.LOCAL_MINIMUM)
-    if 0.1 < model.misfit < 1:
+    if 0.1 < model.linear_residual < 1:
         return Stop(Status.LINEAR_SOLVER)
     return stop
 
 
-def _wrong_derivative(point: Iterate, model: Model) -> Stop | None:
-    source, options = model.source, point.system.options
-    if source.from_user and source.is_wrong(model.product, 0.01):
-        return Stop(Status.WRONG_JACOBIAN, f"Check {'jvp' if options.jvp else 'jac'}.")
+def _wrong_derivative(point: Iterate, model: Model, suspect: str) -> Stop | None:
+    supplied = model.source.is_supplied
+    if supplied and check.is_wrong(point, model.product, check.references(point), check.GROSS):
+        return Stop(Status.WRONG_JACOBIAN, f"Check {suspect}.")
     return None
 
 
@@ -40,7 +41,7 @@ def _active_bound(point: Iterate) -> Stop | None:
     if (box := point.box) is None:
         return None
     x, space = point.x, point.space
-    near = 1e-8 * np.maximum(np.abs(x), np.abs(point.origin()))
+    near = 1e-8 * np.maximum(np.abs(x), np.abs(point.x0))
     lower, upper = x - box.lower <= near, box.upper - x <= near
     active = np.flatnonzero(lower | upper)
     first = [0, 0, 0, 0]
@@ -60,14 +61,14 @@ def _active_bound(point: Iterate) -> Stop | None:
 
 def _is_minimum(point: Iterate, model: Model) -> bool:
     """Whether Newton points far off, and ||F|| falls by next to nothing along its gradient."""
-    if model.correction(fresh=True) is not None and model.length < point.size / 100:
+    if model.correction(fresh=True) is not None and model.length < point.max_x / 100:
         return False
     space, J = point.space, model.jacobian()
     # Without a transpose, J F stands in for the gradient J'F. It is right if J is symmetric.
     direction = applied(J.apply_transpose if J.has_transpose else J.apply, point.f / point.norm)
     if (length := space.max_norm(direction)) == 0:
         return True
-    reach, out = max(point.size, common_size(point)) / length, space.empty()
+    reach, out = max(point.max_x, common_size(point)) / length, space.empty()
     steps = (sign * reach * 16.0**-k for k in range(8) for sign in (1, -1))
     flat = min(point.evaluate(point.x - t * direction, out) for t in steps) > 0.999 * point.norm
-    return flat and (J.has_transpose or length * (point.size or 1.0) < 1e-3 * point.max_residual)
+    return flat and (J.has_transpose or length * (point.max_x or 1.0) < 1e-3 * point.max_residual)

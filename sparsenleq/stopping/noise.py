@@ -40,7 +40,7 @@ def rounding_level(point: Iterate, normwise: bool = True) -> Level | None:
     If ``normwise``, a row also passes by changing sign within the last digits of the largest
     unknown.
     """
-    reach = max(point.size, point.start_size, 1.0)
+    reach = max(point.max_x, point.max_x0, 1.0)
     for least in (0.0, 2.0**-20 * reach, reach):
         if level := _measure(point, least, normwise):
             return level
@@ -95,6 +95,6 @@ def _fourth_difference(point: Iterate, d: Vector) -> Vector:
 
 
 def _residual(point: Iterate, x: Vector) -> Vector:
-    point.system.evaluate(x, f := point.space.empty())
+    point.residual.evaluate(x, f := point.space.empty())
     f[np.isinf(f)] = np.nan
     return f

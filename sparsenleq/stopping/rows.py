@@ -24,15 +24,15 @@ def worst_row(point: Iterate, x: Vector, f: Vector, change: float, normwise: boo
 
     If ``normwise``, the largest unknown may set the scale in two cases: for a row that passes
     smoothly through zero within 1e-11 of it, and for a row below the rounding error of the others
-    that changes by more than itself on both sides. Overwrites the trial vectors.
+    that changes by more than itself on both sides.
     """
-    space, probe, moved = point.space, point.trial_x, point.trial_f
+    space, probe, moved = point.space, point.space.empty(), point.space.empty()
     unexplained = f != 0
-    t = max(2.0**-20, math.sqrt(point.system.precision))
+    t = max(2.0**-20, math.sqrt(point.residual.precision))
 
     def by_own_terms(seed: int) -> int:
         split(_jiggle, x.size, space.random(seed, probe), x, t)
-        point.system.evaluate(probe, moved)
+        point.residual.evaluate(probe, moved)
         return sum(split(_explain, x.size, unexplained, f, moved, change / t))
 
     def by_largest_unknown(seed: int) -> int:
@@ -63,10 +63,10 @@ def crossing(point: Iterate, x: Vector, f: Vector, change: float, seed: int) -> 
 
 
 def _changes(point: Iterate, x: Vector, f: Vector, change: float, seed: int) -> list[Vector]:
-    d, changes = point.space.random(seed), []
-    for t in (change * point.size, -change * point.size):
-        point.system.evaluate(combine(point.trial_x, 1.0, x, t, d), point.trial_f)
-        changes.append(point.trial_f - f)
+    d, moved, changes = point.space.random(seed), point.space.empty(), []
+    for t in (change * point.max_x, -change * point.max_x):
+        point.residual.evaluate(combine(point.space.empty(), 1.0, x, t, d), moved)
+        changes.append(moved - f)
     return changes
 
 

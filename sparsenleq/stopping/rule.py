@@ -12,34 +12,37 @@ That covers singular roots, noisy residuals and roots at zero (see `zero`).
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from sparsenleq.core.vectors import EPS, Vector, axpy
-from sparsenleq.jacobian.products import slope
+from sparsenleq.jacobian.matrix_free import directional_derivative
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.residual.layout import Layout
+from sparsenleq.residual.options import Options
 from sparsenleq.status import Status, Stop
 from sparsenleq.stopping.noise import rounding_level
 from sparsenleq.stopping.rows import worst_row
-from sparsenleq.stopping.zero import has_faded, move_to_zero
+from sparsenleq.stopping.zero import Move, has_faded, root_at_zero
 
-SMALL = 1000
+FEW_UNKNOWNS = 1000
 """Up to this many unknowns extra care is cheap, and no grid is so fine that J looks singular."""
 
 
 class ResidualRule:
     """norm(F) <= ftol."""
 
-    def __init__(self, point: Iterate, model: Model, ftol: float) -> None:
-        self._point, self._model, self._ftol = point, model, ftol
+    def __init__(self, point: Iterate, options: Options, layout: Layout) -> None:
+        assert options.ftol is not None
+        self._point, self._ftol, self._order = point, options.ftol, options.norm
+        self._layout = layout
+
+    def needed(self) -> float:
+        return self._ftol / (self._norm() or 1.0)
 
     def verdict(self, newton: bool) -> Status | None:
-        if (norm := self._norm()) <= self._ftol:
-            return Status.RESIDUAL_TOLERANCE
-        self._model.needed = self._ftol / norm
-        return None
+        return Status.RESIDUAL_TOLERANCE if self._norm() <= self._ftol else None
 
     def verdict_at_rest(self) -> Status | None:
         if rounding_level(self._point) is not None:
@@ -47,13 +50,12 @@ class ResidualRule:
         return None
 
     def _norm(self) -> float:
-        point, system = self._point, self._point.system
-        p = system.options.norm
+        point, p = self._point, self._order
         if p == 2 or point.norm == 0:
             return point.norm
-        if p == math.inf and not system.layout.is_complex:
+        if p == math.inf and not self._layout.is_complex:
             return point.max_residual
-        moduli = np.abs(system.layout.flat(point.f))
+        moduli = np.abs(self._layout.flat(point.f))
         largest = point.space.max(float(moduli.max()))
         if p == math.inf:
             return largest
@@ -61,7 +63,7 @@ class ResidualRule:
 
 
 class ErrorRule:
-    """x is accurate. A verdict uses the trial vectors, and may move x to a root at zero."""
+    """x is accurate. Instead of a verdict it may propose a `Move` to a root at zero."""
 
     def __init__(self, point: Iterate, model: Model, xtol: float) -> None:
         self._point, self._model, self._xtol = point, model, xtol
@@ -69,59 +71,39 @@ class ErrorRule:
         self._next_norm = self._next_zero = self._next_noise = math.inf
         self._unsettled = math.inf
 
-    def verdict(self, newton: bool) -> Status | None:
+    def needed(self) -> float:
+        left = self._point.max_step * self._point.contraction  # a guess at the error in x
+        return self._xtol * self._point.max_x / left / 10 if 0 < left < math.inf else 0.0
+
+    def verdict(self, newton: bool) -> Status | Move | None:
         """After a step. Unless the method computes c anyway, c waits until the steps are small."""
         point = self._point
         if point.norm == 0:
             return self._exact()
-        reach = max(point.size, point.start_size)
-        if 0 < (left := point.step * point.contraction) < math.inf:  # a guess at the error in x
-            self._model.needed = self._xtol * point.size / left / 10
-        if not newton or self._model.can_wait:
-            if point.step > self._xtol * reach or point.norm > self._next_norm:
+        reach = max(point.max_x, point.max_x0)
+        if not newton:
+            if point.max_step > self._xtol * reach or point.norm > self._next_norm:
                 return None
             self._next_norm = point.norm / 10
         if self._is_accurate(patient=True):
             return Status.STEP_TOLERANCE
-        length = min(self._model.length, point.step)
+        length = min(self._model.length, point.max_step)
         if length <= min(self._xtol * reach, self._next_zero):
             self._next_zero = length / 64
-            if self._moves_to_zero():
-                return self.verdict(newton)
-        if length <= min(2.0**-36 * point.size, self._next_noise):
+            if move := self._root_at_zero():
+                return move
+        if length <= min(2.0**-36 * point.max_x, self._next_noise):
             self._next_noise = length / 64
             return self._rounding(normwise=False)
         return None
 
-    def verdict_at_rest(self) -> Status | None:
+    def verdict_at_rest(self) -> Status | Move | None:
         """When the iteration has stopped making progress."""
+        if self._point.norm == 0:
+            return self._exact()
         if self._is_accurate(patient=False):
             return Status.STEP_TOLERANCE
-        if self._moves_to_zero() and self._point.norm == 0:
-            return self._exact()
-        return self._rounding(normwise=True)
-
-    def polish(self) -> Iterator[None]:
-        """Take the correction that proved x accurate, and more while they are cheap and gain.
-
-        A steep F can be far from zero at an x that has eight right digits.
-        """
-        point, model = self._point, self._model
-        small, gain = point.space.size <= SMALL, 0.0
-        for _ in range(30 if small else 4 if model.inverse.exact else 1):
-            if point.norm == 0 or (c := model.correction(fresh=gain > 0.1 and small)) is None:
-                return
-            negligible, stale = model.length < 1e-14 * point.size, model.stale
-            if negligible and not small:
-                return
-            gain = point.try_step(c, -1.0) / point.norm
-            if gain < (0.9 if negligible else 2.0):
-                point.accept()
-                yield
-            if gain > 0.5 and not (
-                small and worst_row(point, point.x, point.f, 2 * EPS) and (stale or model.sharpen())
-            ):
-                return
+        return self._root_at_zero() or self._rounding(normwise=True)
 
     def _exact(self) -> Status:
         if has_faded(self._point):
@@ -134,39 +116,39 @@ class ErrorRule:
             if (c := self._small_correction(fresh)) is None:
                 return False
             # The probe is as long as a difference step: for the largest unknown, or else for each.
-            reach = max(2.0**-26, model.source.steps.relative)
-            if self._is_linear(c, reach * point.size / model.length) or self._is_linear(
+            reach = max(2.0**-26, point.residual.precision**0.5)
+            if self._is_linear(c, reach * point.max_x / model.length) or self._is_linear(
                 c, reach / 64 / _largest_ratio(point, c)
             ):
                 return self._rows_are_small(patient)
-            if not model.stale:
+            if not model.is_stale:
                 break
-        if model.length <= 1e-6 * point.size:
-            model.sharpen()
+        if model.length <= 1e-6 * point.max_x:
+            model.refine()
         return False
 
     def _small_correction(self, fresh: bool) -> Vector | None:
         point, model = self._point, self._model
-        limit = self._xtol * point.size
+        limit = self._xtol * point.max_x
         if model.correction(fresh=fresh) is None or model.length > limit:
             return None
         # A loose inner solve removes the rough part of the error and can leave the smooth part.
-        rtol = min(max(EPS * point.size / model.length, 1e-8), 1e-4)
-        rtol = 0.05 if model.inverse.evens_out_scales else rtol
+        rtol = min(max(EPS * point.max_x / model.length, 1e-8), 1e-4)
+        rtol = 0.05 if model.solver.is_spectrally_equivalent else rtol
         c = model.correction(rtol)
-        return c if model.length <= limit and model.misfit <= rtol else None
+        return c if model.length <= limit and model.linear_residual <= rtol else None
 
     def _is_linear(self, c: Vector, t: float) -> bool:
         """Whether the slope of F from x to x - t c is the J c = F that the model claims."""
         point, model = self._point, self._model
         t = 2.0 ** math.frexp(min(max(t, 4.0), 1e100))[1]
-        slope(point, c, -t, error := point.trial_f)
+        directional_derivative(point, c, -t, error := point.space.empty())
         misfit = point.space.norm(axpy(-1.0, point.f, error)) / point.norm
         if not misfit <= 0.5:
             return False
-        if misfit == 0 or (misfit < 1e-3 and not model.inverse.exact):
+        if misfit == 0 or (misfit < 1e-3 and not model.solver.is_exact):
             return True
-        model.solve(error, in_x := point.work("probe"), 0.1)
+        model.solve(error, in_x := point.space.empty(), 0.1)
         return point.space.max_norm(in_x) <= model.length / 2
 
     def _rows_are_small(self, patient: bool) -> bool:
@@ -182,24 +164,24 @@ class ErrorRule:
         helps = patient and (previous == math.inf or 1e-3 * previous < worst < 0.9 * previous)
         if not helps and worst_row(point, point.x, point.f, 10 * self._xtol, normwise=True) == 0:
             return True
-        if self._model.inverse.exact:
+        if self._model.solver.is_exact:
             self._model.jacobian()
         return False
 
-    def _moves_to_zero(self) -> bool:
-        return move_to_zero(self._point, self._model.correction(), self._xtol)
+    def _root_at_zero(self) -> Move | None:
+        return root_at_zero(self._point, self._model.correction(), self._xtol)
 
     def _rounding(self, normwise: bool) -> Status | None:
         point, model = self._point, self._model
         if (level := rounding_level(point, normwise)) is None:
             return None
-        size, out = max(point.size, level.least) or 1.0, point.trial_f
+        size, out = max(point.max_x, level.least) or 1.0, point.space.empty()
         c = model.correction(1e-4, fresh=True)
-        while level.noisy and model.length > 1e-3 * size and model.sharpen():
+        while level.noisy and model.length > 1e-3 * size and model.refine():
             c = model.correction(1e-4, fresh=True)  # noise may have spoilt J too
         # Noise hides an error that J barely sees: on a fine grid, or far out along a null space.
-        adrift = level.noisy and point.size > 100 * max(point.start_size, 1.0)
-        doubtful = adrift or (level.noisy and (level.least > 0 or point.space.size > SMALL))
+        adrift = level.noisy and point.max_x > 100 * max(point.max_x0, 1.0)
+        doubtful = adrift or (level.noisy and (level.least > 0 or point.space.size > FEW_UNKNOWNS))
         if c is None:
             return None if doubtful else Status.ROUNDING_LEVEL
         error = model.length / size
@@ -208,7 +190,7 @@ class ErrorRule:
             if self._in_x(out) <= 0.1:
                 return None  # c is no noise: one more Newton step would remove it
         if doubtful:
-            slope(point, c, -max(2.0**-26 * size / model.length, 64.0), out)
+            directional_derivative(point, c, -max(2.0**-26 * size / model.length, 64.0), out)
             if (gain := self._in_x(out)) < 0.5 and (adrift or error > self._xtol * gain):
                 return None  # J is too stiff along c, so c understates the error
             if error > 1e-3 and (adrift or level.least > 0):
@@ -227,6 +209,6 @@ class ErrorRule:
 
 def _largest_ratio(point: Iterate, c: Vector) -> float:
     """max |c_i / x_i|, where 0 / 0 is 0."""
-    ratios = np.abs(point.x, out=point.trial_x)
+    ratios = np.abs(point.x)
     ratios += 1e-300
     return max(point.space.max_norm(np.divide(c, ratios, out=ratios)), 1e-300)

@@ -13,14 +13,14 @@ class Watchdog:
 
     def __init__(self, point: Iterate, patience: float) -> None:
         self._point, self._patience = point, patience
-        self._best, self._steps = [point.norm], [point.step]
+        self._best, self._steps = [point.norm], [point.max_step]
         self._reprieve = 0
         self._next_report = {"slow": 6, "resting": 3}
         self._interval = {"slow": 12, "resting": 3}
 
     def observe(self) -> None:
         self._best.append(min(self._best[-1], self._point.norm))
-        self._steps.append(self._point.step)
+        self._steps.append(self._point.max_step)
 
     @property
     def iterations(self) -> int:
@@ -43,9 +43,7 @@ class Watchdog:
 
     def resting(self, tiny: float) -> bool:
         """Slow, with steps that are below ``tiny`` relative to x and no longer shrink."""
-        scale = (
-            self._point.size if self._point.size > 1e-8 * self._point.start_size else float("inf")
-        )
+        scale = self._point.max_x if self._point.max_x > 1e-8 * self._point.max_x0 else float("inf")
         still = len(self._steps) > 3 and self._steps[-3] / 10 < self._steps[-1] <= tiny * scale
         return still and self._report("resting")
 

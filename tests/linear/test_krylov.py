@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from sparsenleq.core.vectors import Space
-from sparsenleq.core.workspace import Workspace
 from sparsenleq.linear.krylov import METHODS
 from sparsenleq.linear.krylov.task import Task
 from sparsenleq.linear.steihaug import steihaug_toint
@@ -33,9 +32,7 @@ def test_reaches_and_reports_its_residual(name, seed):
     b, x = rng.normal(size=n), np.empty(n)
     b /= np.linalg.norm(b)
     for rtol in (0.1, 1e-10):
-        outcome = METHODS[name](
-            Task(Space(n), applying(A), M, rtol, 500, Workspace(n)), b.copy(), x
-        )
+        outcome = METHODS[name](Task(Space(n), applying(A), M, rtol, 500), b.copy(), x)
         assert outcome.residual <= rtol
         assert np.linalg.norm(b - A @ x) == pytest.approx(outcome.residual, abs=1e-11)
 
@@ -43,7 +40,7 @@ def test_reaches_and_reports_its_residual(name, seed):
 def test_gmres_restarts():
     n = 700
     A, b, x = laplacian(n, 1) + 1e-4 * np.eye(n), np.eye(n)[0], np.empty(n)
-    outcome = METHODS["gmres"](Task(Space(n), applying(A), None, 1e-8, 9999, Workspace(n)), b, x)
+    outcome = METHODS["gmres"](Task(Space(n), applying(A), None, 1e-8, 9999), b, x)
     assert outcome.iterations > 500
     assert np.linalg.norm(b - A @ x) == pytest.approx(outcome.residual, rel=1e-3)
     assert outcome.residual <= 1e-8
@@ -51,9 +48,7 @@ def test_gmres_restarts():
 
 def truncated(H, g, radius):
     d, n = np.empty(g.size), g.size
-    step = steihaug_toint(
-        Space(n), applying(H), g, radius, d, rtol=1e-12, max_iter=5 * n, work=Workspace(n)
-    )
+    step = steihaug_toint(Space(n), applying(H), g, radius, d, rtol=1e-12, max_iter=5 * n)
     return d, step
 
 
@@ -65,10 +60,10 @@ def test_steihaug_keeps_its_guarantees(seed):
     d, step = truncated(H, g, radius)
     assert np.linalg.norm(d) == pytest.approx(step.length)
     assert step.length <= radius * (1 + 1e-12)
-    assert step.decrease == pytest.approx(-(g @ d + d @ H @ d / 2))
+    assert step.reduction == pytest.approx(-(g @ d + d @ H @ d / 2))
     t, curvature = radius / np.linalg.norm(g), g @ H @ g
     t = min(t, g @ g / curvature) if curvature > 0 else t
-    assert step.decrease >= (t * (g @ g) - t * t * curvature / 2) * (1 - 1e-12)
+    assert step.reduction >= (t * (g @ g) - t * t * curvature / 2) * (1 - 1e-12)
     if step.length < 0.999 * radius:
         np.testing.assert_allclose(d, -np.linalg.solve(H, g), atol=1e-8)
 

@@ -89,3 +89,10 @@ def test_a_serial_solve_imports_no_optional_package():
         "print({'mpi4py', 'pyamg', 'matplotlib'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "set()"
+
+
+def test_released_programs():
+    assert mpiexec(2, "tests/released/manual/mpi.py").count("True") == 2
+    assert "u(0.9) = 0.152114" in mpiexec(
+        2, "tests/released/examples/mpi_halo_exchange.py", "50000"
+    )

@@ -26,8 +26,12 @@ class DistributedBand(Band):
         super().__init__(data, lower, upper)
         self.space = space
 
-    def _with(self, data: Vector) -> "DistributedBand":
-        return DistributedBand(data, self.lower, self.upper, self.space)
+    def _with(self, data: Vector, lower: int, upper: int) -> "DistributedBand":
+        return DistributedBand(data, lower, upper, self.space)
+
+    def _padded(self, v: Vector, before: int, after: int) -> Vector:
+        head, tail = halo(self.space, v, before, after)
+        return np.concatenate([head, v, tail])
 
     def couplings(self) -> tuple[Vector, Vector]:
         """The top rows of B and the bottom rows of C; their other rows are zero."""

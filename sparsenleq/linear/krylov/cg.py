@@ -9,24 +9,25 @@ from sparsenleq.linear.krylov.task import Outcome, Task
 
 def cg(task: Task, b: Vector, x: Vector) -> Outcome:
     """For symmetric A and M, each definite of either sign. Ends early if one proves indefinite."""
-    space, p, Ap, r = task.space, task.work("p"), task.work("Ap"), b
+    space, r = task.space, b
     x.fill(0.0)
     residual, rz, curvature = 1.0, 0.0, 0.0
-    for k in range(task.max_iter):
-        z = task.precondition(r, "z")
-        rz, last_rz = space.dot(r, z), rz
-        if k:
-            combine(p, rz / last_rz, p, 1.0, z)
-        else:
-            scale(p, 1.0, z)
-        task.A(p, Ap)
-        curvature, last_curvature = space.dot(p, Ap), curvature
-        if not (_same_sign(rz, last_rz) and _same_sign(curvature, last_curvature)):
-            return Outcome(residual, k + 1)
-        axpy(rz / curvature, p, x)
-        residual = space.norm(axpy(-rz / curvature, Ap, r))
-        if not task.rtol < residual < 1e10:
-            return Outcome(residual, k + 1)
+    with space.pool.take(2) as (p, Ap):
+        for k in range(task.max_iter):
+            z = task.precondition(r, Ap)  # z is spent before A p is formed
+            rz, last_rz = space.dot(r, z), rz
+            if k:
+                combine(p, rz / last_rz, p, 1.0, z)
+            else:
+                scale(p, 1.0, z)
+            task.A(p, Ap)
+            curvature, last_curvature = space.dot(p, Ap), curvature
+            if not (_same_sign(rz, last_rz) and _same_sign(curvature, last_curvature)):
+                return Outcome(residual, k + 1)
+            axpy(rz / curvature, p, x)
+            residual = space.norm(axpy(-rz / curvature, Ap, r))
+            if not task.rtol < residual < 1e10:
+                return Outcome(residual, k + 1)
     return Outcome(residual, task.max_iter)
 
 

@@ -20,20 +20,20 @@ def gmres(task: Task, b: Vector, x: Vector) -> Outcome:
     """For any A and M. Ends early when a whole cycle gains next to nothing."""
     size = task.space.size
     restart = min(size, max(20, min(500, 30_000_000 // size)))
-    V = task.work.rows("V", restart + 1)
-    Z = V if task.M is None else task.work.rows("Z", restart)
-    x.fill(0.0)
-    scale(V[0], 1.0, b)
-    residual, iterations = 1.0, 0
-    while True:
-        limit = min(restart, task.max_iter - iterations)
-        reduction, y, weights = _cycle(task, V, Z, limit, task.rtol / residual)
-        expand(x, 1.0, x, residual * y, Z[: y.size])
-        residual *= reduction
-        iterations += y.size
-        if residual <= task.rtol or reduction > 0.98 or y.size < restart or restart == size:
-            return Outcome(residual, iterations)
-        expand(V[0], weights[0], V[0], weights[1:], V[1 : restart + 1])
+    with task.space.pool.take_rows(restart + 1, 1 if task.M is None else 2) as bases:
+        V, Z = bases[0], bases[-1]  # without M they are one
+        x.fill(0.0)
+        scale(V[0], 1.0, b)
+        residual, iterations = 1.0, 0
+        while True:
+            limit = min(restart, task.max_iter - iterations)
+            reduction, y, weights = _cycle(task, V, Z, limit, task.rtol / residual)
+            expand(x, 1.0, x, residual * y, Z[: y.size])
+            residual *= reduction
+            iterations += y.size
+            if residual <= task.rtol or reduction > 0.98 or y.size < restart or restart == size:
+                return Outcome(residual, iterations)
+            expand(V[0], weights[0], V[0], weights[1:], V[1 : restart + 1])
 
 
 def _cycle(
@@ -48,7 +48,7 @@ def _cycle(
         if task.M is not None:
             task.M(V[k], Z[k])
         task.A(Z[k], V[k + 1])
-        h, below = _orthonormalise(task.space, V[: k + 1], V[k + 1])
+        h, below = orthonormalise(task.space, V[: k + 1], V[k + 1])
         for i, (c, s) in enumerate(rotations):
             h[i], h[i + 1] = c * h[i] + s * h[i + 1], c * h[i + 1] - s * h[i]
         gamma = math.hypot(h[k], below)
@@ -62,7 +62,7 @@ def _cycle(
     return abs(residual), y, math.copysign(1.0, residual) * weights
 
 
-def _orthonormalise(space: Space, V: Vector, w: Vector) -> tuple[list[float], float]:
+def orthonormalise(space: Space, V: Vector, w: Vector) -> tuple[list[float], float]:
     """Make w a unit vector orthogonal to the rows of V; return its coordinates as it was."""
     h = np.zeros(len(V))
     for _ in range(2):

@@ -1,61 +1,33 @@
-"""Preconditioned Krylov solves: which method runs, and when the preconditioner is rebuilt."""
+"""Preconditioned Krylov solves, and which method runs."""
 
 import math
-from collections.abc import Callable
+
+from numpy.linalg import LinAlgError
 
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import Space, Vector, scale
-from sparsenleq.core.workspace import Workspace
-from sparsenleq.linear import krylov
-from sparsenleq.linear.krylov.task import Outcome, Task
+from sparsenleq.linear.base import LinearSolver
+from sparsenleq.linear.krylov import bicgstab, cg, gmres, minres
+from sparsenleq.linear.krylov.task import KrylovMethod, Outcome, Task
 from sparsenleq.linear.operator import Apply, Operator
+from sparsenleq.linear.preconditioners.base import Preconditioner
+from sparsenleq.linear.preconditioners.lagged import Lagged
+
+_ASYMMETRY = 1e-5  # relative; differences leave less than this in a symmetric J
+_TRIAL_ITERATIONS = 80  # several times what a preconditioner that suits J needs
 
 
-def is_symmetric(space: Space, A: Apply, work: Workspace) -> bool:
+def is_symmetric(space: Space, A: Apply) -> bool:
     """For random u and v, u'Av - v'Au is about ||A - A'|| and ||Av|| about ||A|| (Frobenius)."""
-    u, v, product = space.random(11, work("p")), space.random(12, work("Ap")), work("z")
-    A(v, product)
-    uAv, size = space.dot(u, product), space.norm(product)
-    A(u, product)
-    return abs(uAv - space.dot(v, product)) <= 1e-5 * size
+    with space.pool.take(3) as (u, v, product):
+        A(space.random(12, v), product)
+        uAv, size = space.dot(space.random(11, u), product), space.norm(product)
+        A(u, product)
+        return abs(uAv - space.dot(v, product)) <= _ASYMMETRY * size
 
 
-class Lagged:
-    """A preconditioner, kept until the iterations lost to its age would have paid for a new one.
-
-    ``cost`` is the price of a set-up in iterations. ``symmetric`` says that the result is
-    symmetric whenever the matrix is; otherwise that is tested.
-    """
-
-    def __init__(self, cost: float, symmetric: bool) -> None:
-        self._cost, self.symmetric = cost, symmetric
-        self.apply: Apply | None = None
-        self.due, self.fresh = True, False
-
-    def rebuild(self, build: Callable[[], Apply | None]) -> None:
-        self.due, self.apply = True, None  # the old one's memory is free for the new one
-        self.apply = build()
-        self.due, self.fresh = False, True
-        self._per_digit, self._lost = math.inf, 0.0
-
-    def age(self) -> None:
-        """The matrix has changed."""
-        if not self.due and self._cost < math.inf:
-            self.fresh, self.due = False, self._lost >= self._cost
-
-    def patience(self, rtol: float) -> float:
-        """The iterations after which a solve had better start again with a new one."""
-        return math.inf if self.fresh else 10 + self._cost - 2 * self._per_digit * math.log10(rtol)
-
-    def observe(self, outcome: Outcome) -> None:
-        digits = -math.log10(min(max(outcome.residual, 1e-16), 0.9))
-        if self._per_digit == math.inf:
-            self._per_digit = outcome.iterations / digits
-        self._lost += max(0.0, outcome.iterations - 1 - self._per_digit * digits)
-
-
-class Iterative:
-    """Solves by the named Krylov method, or by the first that works of those that suit J.
+class Krylov(LinearSolver):
+    """Solves by the given method, or by the first that works of those that suit J.
 
     With ``on_trial`` there is another solver to turn to, so this one gives up early.
     """
@@ -64,73 +36,97 @@ class Iterative:
         self,
         space: Space,
         clock: Clock,
-        work: Workspace,
-        method: str,
+        method: KrylovMethod | None,
         symmetric: bool | None,
-        preconditioner: Lagged,
-        on_trial: bool,
+        preconditioner: Preconditioner,
+        on_trial: bool = False,
     ) -> None:
-        self._space, self._clock, self._work, self._M = space, clock, work, preconditioner
-        self._general = [method] if method != "auto" else ["gmres"] + ["bicgstab"] * (not on_trial)
-        self._symmetric = ["cg", "minres"] if method == "auto" and symmetric is not False else []
-        self._trusts_symmetry = bool(symmetric)
+        super().__init__(space, clock)
+        self._method, self._declared_symmetric, self._on_trial = method, symmetric, on_trial
+        self._recipe, self._M = preconditioner, Lagged(preconditioner)
+        self._general = [method] if method else [gmres] if on_trial else [gmres, bicgstab]
+        self._symmetric = [] if method or symmetric is False else [cg, minres]
         n = space.size
-        self._max_iter = 80 if on_trial else min(10 * n + 50, max(4000, 100_000_000 // n))
-        self.method = self._general[0]
-        self.iterations = 0
+        unlimited = min(10 * n + 50, max(4000, 100_000_000 // n))
+        self._max_iter = _TRIAL_ITERATIONS if on_trial else unlimited
+        self.name, self.preconditioner = self._general[0].__name__, preconditioner.name
+        self.is_spectrally_equivalent = preconditioner.is_spectrally_equivalent and not space.comm
 
-    def prepare(self, J: Operator) -> None:
+    def can_afford(self, J: Operator) -> bool:
+        return self._recipe.can_afford(J, self.space)
+
+    def set_up(self, J: Operator) -> None:
         self._J = J
+        self._transposed: Krylov | None = None
         self._M.age()
-        if self._symmetric and not self._trusts_symmetry:
+        if self._symmetric and not self._declared_symmetric:
             self._require_symmetry(J.apply)
 
-    def _require_symmetry(self, A: Apply) -> None:
-        if not is_symmetric(self._space, A, self._work):
-            self._symmetric = []
+    def solve(self, b: Vector, x: Vector, rtol: float) -> float:
+        M = self._M
+        try:
+            if not M.due and not M.fresh:
+                method = (self._symmetric + self._general)[0]
+                if (residual := self._run(method, b, x, rtol, M.patience(rtol))) <= rtol:
+                    return residual
+            if not M.fresh:
+                M.rebuild(self._J, self.space)
+                if self._symmetric and M.apply is not None and not self._recipe.keeps_symmetry:
+                    self._require_symmetry(M.apply)
+            return self._first_that_works(b, x, rtol)
+        except LinAlgError:
+            return math.inf
 
-    def solve(self, b: Vector, x: Vector, rtol: float, build: Callable[[], Apply | None]) -> float:
-        """Returns the relative residual reached. Raises `LinAlgError` if ``build`` does."""
-        if not self._M.due and not self._M.fresh:
-            method = (self._symmetric + self._general)[0]
-            outcome = self._run(method, b, x, rtol, self._M.patience(rtol))
-            if outcome.residual <= rtol:
-                return outcome.residual
-        if not self._M.fresh:
-            self._M.rebuild(build)
-            if self._symmetric and self._M.apply is not None and not self._M.symmetric:
-                self._require_symmetry(self._M.apply)
-        return self._first_that_works(b, x, rtol)
+    def solve_transpose(self, b: Vector, x: Vector, rtol: float) -> float:
+        if self._symmetric:
+            return self.solve(b, x, rtol)
+        if (twin := self._transposed) is None:
+            recipe = self._recipe.for_transpose()
+            twin = Krylov(self.space, self.clock, self._method, False, recipe, self._on_trial)
+            twin.set_up(self._J.transposed())
+            self._transposed = twin
+        before, residual = twin.iterations, twin.solve(b, x, rtol)
+        self.iterations += twin.iterations - before
+        return residual
+
+    def _require_symmetry(self, A: Apply) -> None:
+        if not is_symmetric(self.space, A):
+            self._symmetric = []
 
     def _first_that_works(self, b: Vector, x: Vector, rtol: float) -> float:
         best = math.inf
         for method in self._symmetric + self._general:
-            attempt = x if best == math.inf else self._work("attempt")
-            residual = self._run(method, b, attempt, rtol, math.inf).residual
-            if residual < best:
-                best, x[:] = residual, attempt
+            if best == math.inf:
+                best = min(best, residual := self._run(method, b, x, rtol))
+            else:
+                with self.space.pool.take(1) as (attempt,):
+                    if (residual := self._run(method, b, attempt, rtol)) < best:
+                        best, x[:] = residual, attempt
             if residual <= rtol:
-                self._general.sort(key=lambda name: name != method)
+                self._general.sort(key=lambda other: other is not method)
                 break
             if method in self._symmetric:
                 self._symmetric.remove(method)
         return best
 
-    def _run(self, method: str, b: Vector, x: Vector, rtol: float, patience: float) -> Outcome:
-        norm = self._space.norm(b)
+    def _run(
+        self, method: KrylovMethod, b: Vector, x: Vector, rtol: float, patience: float = math.inf
+    ) -> float:
+        norm = self.space.norm(b)
         if not 1e-300 < norm < math.inf:
             x.fill(0.0)
-            return Outcome(0.0 if norm == 0 else math.inf, 0)
+            return 0.0 if norm == 0 else math.inf
         limit = int(min(self._max_iter, patience))
-        task = Task(self._space, self._product, self._M.apply, rtol, limit, self._work)
-        outcome = krylov.METHODS[method](task, scale(self._work("b"), 1 / norm, b), x)
+        task = Task(self.space, self._product, self._M.apply, rtol, limit)
+        with self.space.pool.take(1) as (unit,):
+            outcome: Outcome = method(task, scale(unit, 1 / norm, b), x)
         scale(x, norm, x)
-        self.method = method
+        self.name = method.__name__
         self.iterations += outcome.iterations
         if outcome.residual <= rtol:
-            self._M.observe(outcome)
-        return outcome
+            self._M.observe(*outcome)
+        return outcome.residual
 
     def _product(self, v: Vector, out: Vector) -> None:
-        self._clock.check()
+        self.clock.check()
         self._J.apply(v, out)

@@ -1,9 +1,9 @@
 """What the Krylov methods are given, and what they return."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 from sparsenleq.core.vectors import Space, Vector
-from sparsenleq.core.workspace import Workspace
 from sparsenleq.linear.operator import Apply
 
 
@@ -18,16 +18,18 @@ class Task(NamedTuple):
     M: Apply | None
     rtol: float
     max_iter: int
-    work: Workspace
 
-    def precondition(self, r: Vector, name: str) -> Vector:
-        """M r in the scratch vector ``name``; without M, r itself."""
+    def precondition(self, r: Vector, out: Vector) -> Vector:
+        """M r in ``out``; without M, r itself."""
         if self.M is None:
             return r
-        self.M(r, self.work(name))
-        return self.work(name)
+        self.M(r, out)
+        return out
 
 
 class Outcome(NamedTuple):
     residual: float  # ||b - A x||
     iterations: int
+
+
+KrylovMethod: TypeAlias = Callable[[Task, Vector, Vector], Outcome]

@@ -10,32 +10,64 @@ from scipy import sparse
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
+from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.compression import Compression, FullCompression
-from sparsenleq.jacobian.products import LOST, lengthened
+from sparsenleq.jacobian.matrix_free import LOST, difference_product, lengthened
 from sparsenleq.jacobian.steps import Steps, own_sizes, power_of_two
 from sparsenleq.linear.matrices import Matrix
-from sparsenleq.model.iterate import Iterate
+from sparsenleq.linear.operator import Operator
+from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
 
 _RUNGS = 13
 
 
-class Differences:
-    """Fills one matrix, again and again, with J at the current point.
+class Coloured(JacobianSource):
+    """Fills one matrix again and again, from one residual call for each colour."""
 
-    ``dwarfed`` tells whether the last steps were large for some unknown, and so may be too coarse.
-    """
-
-    def __init__(self, point: Iterate, steps: Steps, compression: Compression) -> None:
-        self._point, self._steps, self.compression = point, steps, compression
+    def __init__(self, point: Point, steps: Steps, compression: Compression) -> None:
+        super().__init__(point)
+        self._steps, self.compression = steps, compression
         self._full = isinstance(compression, FullCompression)
-        self.dwarfed = False
+        self._dwarfed = False
 
-    def __call__(self, h: Vector) -> Matrix:
-        """J; h is scratch."""
-        point, matrix = self._point, self.compression.matrix
-        point.system.njev += 1
-        longest, self.dwarfed = self._steps.fill(h, separately=self._full)
+    def linearise(self) -> Matrix:
+        point = self.point
+        point.residual.count_jacobian()
+        with point.residual.clock.charging("jacobian"), point.pool.take(1) as (h,):
+            return self._difference(h)
+
+    def apply(self, v: Vector, out: Vector) -> None:
+        difference_product(self.point, self._steps, v, out)
+
+    @property
+    def calls(self) -> int:
+        return len(self.compression.responses)
+
+    def refined(self) -> JacobianSource | None:
+        return self if self._steps.make_central() else None
+
+    @property
+    def can_be_repaired(self) -> bool:
+        return self._steps.rule is None
+
+    @property
+    def doubts_steps(self) -> bool:
+        return self._dwarfed
+
+    def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
+        if self.point.space.comm is None:
+            self._tune()
+        else:
+            self._steps.fit(step)
+        return self
+
+    def reset(self, keep_accuracy: bool = False) -> None:
+        self._steps.reset(keep_accuracy)
+
+    def _difference(self, h: Vector) -> Matrix:
+        point, matrix = self.point, self.compression.matrix
+        longest, self._dwarfed = self._steps.fill(h, separately=self._full)
         largest = self._central(h) if self._steps.central else math.inf
         if largest == math.inf:
             largest = self._within_domain(h)
@@ -53,7 +85,7 @@ class Differences:
 
     def _lost(self, h: Vector, response: float) -> Any:
         """The columns whose move F did not notice. Only a full matrix is judged one by one."""
-        point = self._point
+        point = self.point
         if not self._full:
             return np.bool_(response <= LOST * point.max_residual)
         entries = np.abs(self.compression.matrix.native())
@@ -66,14 +98,14 @@ class Differences:
             if (largest := self._forward(h)) < math.inf:
                 return largest
             undefined: Any = slice(None)
-            if self._point.space.comm is None:
+            if self.point.space.comm is None:
                 A = self.compression.matrix.tocsr()
                 undefined = np.unique(A.indices[~np.isfinite(A.data)])
             h[undefined] *= -1.0 if attempt % 2 == 0 else -(2.0**-8)
         raise Stop(Status.DOMAIN_ERROR)
 
     def _forward(self, h: Vector, changed: Any = None) -> float:
-        point, responses = self._point, self.compression.responses
+        point, responses = self.point, self.compression.responses
         if point.box is not None:
             above, below = point.box.upper - point.x, point.x - point.box.lower
             turn = np.where(h > 0, (h > above) & (below > above), (-h > below) & (above > below))
@@ -87,36 +119,38 @@ class Differences:
         return self._assemble(point.f, h)
 
     def _central(self, h: Vector) -> float:
-        point, ahead, behind = self._point, h, -h
+        point, ahead, behind = self.point, h, -h
         if point.box is not None:
             ahead = np.minimum(ahead, point.box.upper - point.x)
             behind = np.maximum(behind, point.box.lower - point.x)
-        for colour, response in enumerate(self.compression.responses):
-            self._respond(colour, ahead, response)
-            response -= self._respond(colour, behind, point.work("behind"))
+        with point.pool.take(1) as (other,):
+            for colour, response in enumerate(self.compression.responses):
+                self._respond(colour, ahead, response)
+                response -= self._respond(colour, behind, other)
         return self._assemble(point.space.zeros(), ahead - behind)
 
     def _respond(self, colour: int, h: Vector, out: Vector) -> Vector:
-        point, probe = self._point, self._point.work("probe")
-        split(_move, probe.size, probe, point.x, h, self.compression.colours, colour)
-        point.system.evaluate(probe, out)
+        point = self.point
+        with point.pool.take(1) as (probe,):
+            split(_move, probe.size, probe, point.x, h, self.compression.colours, colour)
+            point.residual.evaluate(probe, out)
         return out
 
     def _assemble(self, base: Vector, h: Vector) -> float:
         largest = self.compression.assemble(base, h)
-        return self._point.space.max(largest if math.isfinite(largest) else math.inf)
+        return self.point.space.max(largest if math.isfinite(largest) else math.inf)
 
-    def tune(self) -> None:
+    def _tune(self) -> None:
         """Give each unknown the step at which its column depends least on the step.
 
         Too short a step drowns in noise and too long a one sees curvature; between them lies a
         plateau. A ladder of central differences finds it, whatever the scale of the unknown, the
         precision of F, or the distance to a singular root. The matrix is overwritten.
         """
-        point = self._point
+        point = self.point
         size, sizes = np.abs(point.x), own_sizes(point)
         weights = 1 / np.maximum(_largest(self.compression.matrix.tocsr() * sizes, 1), 1e-290)
-        top = np.maximum(max(point.size, 1.0), sizes) / 64
+        top = np.maximum(max(point.max_x, 1.0), sizes) / 64
         bottom = np.maximum(2.0**-46 * np.where(size > 0, size, 2.0**-20 * sizes), 1e-290)
         best, least = self._steps.relative * sizes, np.full(size.size, np.inf)
         coarser = None
@@ -132,11 +166,10 @@ class Differences:
                 best[better], least[better] = h[better], change[better]
             coarser = A
         follows = best < size / 256  # such a step shrinks with its unknown
-        self._steps.tuned = (
+        self._steps.fit_each(
             np.where(follows, best / size, self._steps.relative),
             np.where(follows, 2.0**-20 * best, best),
         )
-        self._steps.central = True
 
 
 def _largest(A: Any, axis: int) -> Vector:

@@ -1,0 +1,116 @@
+"""Products with the Jacobian from differences of F along one direction."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from sparsenleq.core.vectors import Vector, axpy, combine, scale
+from sparsenleq.jacobian.base import JacobianSource
+from sparsenleq.jacobian.steps import Steps, common_size
+from sparsenleq.linear.operator import Apply, Operator, Products
+from sparsenleq.residual.point import Point
+from sparsenleq.status import Status, Stop
+
+LOST = 2.0**-40
+"""A change in F below this part of F itself is mostly rounding error."""
+
+
+class MatrixFree(JacobianSource):
+    """``transpose(apply, x)`` gives the product with J', if the user's arguments allow one."""
+
+    def __init__(
+        self, point: Point, steps: Steps, transpose: Callable[[Apply, Vector], Apply | None]
+    ) -> None:
+        super().__init__(point)
+        self._steps, self._transpose = steps, transpose
+
+    def linearise(self) -> Operator:
+        return Products(self.point.space.n, self.apply, self._transpose(self.apply, self.point.x))
+
+    def apply(self, v: Vector, out: Vector) -> None:
+        difference_product(self.point, self._steps, v, out)
+
+    def refined(self) -> JacobianSource | None:
+        return self if self._steps.make_central() else None
+
+    @property
+    def can_be_repaired(self) -> bool:
+        return self._steps.rule is None
+
+    def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
+        self._steps.fit(step)
+        return self
+
+    def reset(self, keep_accuracy: bool = False) -> None:
+        self._steps.reset(keep_accuracy)
+
+
+def directional_derivative(point: Point, v: Vector, t: float, out: Vector) -> float:
+    """out = (F(x + t v) - F(x)) / t. Returns its maximum norm; inf if F is undefined nearby.
+
+    The entries of v that would leave the bounds or the domain are differenced backwards.
+    """
+    t = math.copysign(min(max(abs(t), 2.0**-1000), 2.0**1000), t)
+    for backwards in _detours(point, v, t):
+        if backwards is None:
+            _difference(point, v, t, out)
+        else:
+            _difference(point, np.where(backwards, 0.0, v), t, out)
+            axpy(1.0, _difference(point, np.where(backwards, v, 0.0), -t, point.space.empty()), out)
+        if (size := point.space.max_norm(out)) < math.inf:
+            break
+    return size
+
+
+def _detours(point: Point, v: Vector, t: float) -> Iterator[Any]:
+    if point.box is None:
+        yield from (None, True)
+        yield v < 0
+        yield v > 0
+        return
+    ahead, behind = point.box.outside(point.x + t * v), point.box.outside(point.x - t * v)
+    yield ahead if point.space.any(ahead.any()) else None
+    for wanted in (True, v < 0, v > 0):
+        yield ahead | (wanted & ~behind)
+
+
+def _difference(point: Point, v: Vector, t: float, out: Vector) -> Vector:
+    with point.pool.take(1) as (moved,):
+        point.residual.evaluate(combine(moved, 1.0, point.x, t, v), out)
+    if math.frexp(t)[0] in (0.5, -0.5):  # scaling by a power of two is exact, so one pass does
+        return combine(out, 1 / t, out, -1 / t, point.f)
+    return scale(out, 1 / t, axpy(-1.0, point.f, out))
+
+
+def central_derivative(point: Point, v: Vector, t: float, out: Vector) -> float:
+    """The mean of `directional_derivative` for t and -t."""
+    with point.pool.take(1) as (behind,):
+        size = max(
+            directional_derivative(point, v, t, out), directional_derivative(point, v, -t, behind)
+        )
+        combine(out, 0.5, out, 0.5, behind)
+    return size
+
+
+def difference_product(point: Point, steps: Steps, v: Vector, out: Vector) -> None:
+    """out = J v, by a step that is lengthened if F does not notice it."""
+    length = point.space.max_norm(v)
+    if not 1e-290 < length < math.inf:
+        out.fill(0.0 if length < math.inf else math.nan)
+        return
+    step = steps.relative * max(point.max_x, common_size(point))
+    for attempt in range(4):
+        t = 2.0 ** min(max(math.frexp(step)[1] - math.frexp(length)[1], -1000), 1000)
+        size = (central_derivative if steps.central else directional_derivative)(point, v, t, out)
+        if size == math.inf and attempt == 0:
+            raise Stop(Status.DOMAIN_ERROR)
+        if size * t > LOST * point.max_residual:
+            return
+        step = float(lengthened(step, point, attempt))
+
+
+def lengthened(step: Any, point: Point, attempt: int) -> Any:
+    """The step to try after one that was lost. From the second time on, x may be tiny by chance."""
+    return np.maximum(2.0**13 * np.abs(step), 2.0**-26 * max(point.max_x, 1.0) * (attempt > 0))

@@ -1,0 +1,119 @@
+"""From the user's derivatives and hints to a source of the Jacobian."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsenleq.core.vectors import Vector
+from sparsenleq.jacobian.base import Approximated, Deferred, JacobianSource
+from sparsenleq.jacobian.matrix_free import MatrixFree
+from sparsenleq.jacobian.steps import StepRule, Steps
+from sparsenleq.jacobian.structure import Detected, hinted
+from sparsenleq.jacobian.supplied import SuppliedJacobian, SuppliedProducts
+from sparsenleq.linear.matrices import Band, Dense, Sparse, bandwidth, is_narrow
+from sparsenleq.linear.operator import Apply, Operator, Products
+from sparsenleq.residual.operators import UserOperators, is_constant
+from sparsenleq.residual.options import Options
+from sparsenleq.residual.point import Point
+from sparsenleq.residual.user import UserResidual
+from sparsenleq.status import Status, Stop
+
+_ALWAYS_DENSE = 50  # unknowns; with fewer, a dense jac is not searched for a band
+
+
+def select_source(point: Point, user: UserResidual, rule: StepRule | None) -> JacobianSource:
+    """``rule`` is a method's own formula for difference steps, if it has one."""
+    options, operators = user.options, UserOperators(user)
+    if isinstance(options.jac, type) and issubclass(options.jac, JacobianSource):
+        return options.jac(point)
+    steps = Steps(point, rule)
+
+    def transpose(forward: Apply, x: Vector) -> Apply | None:
+        return operators.product("vjp", x) or (forward if options.symmetric else None)
+
+    products: JacobianSource
+    products = matrix_free = MatrixFree(point, steps, transpose)
+    if options.jvp is not None:
+        jvp = partial(operators.product, "jvp")
+        products = SuppliedProducts(point, jvp, lambda x: transpose(products.apply, x))
+    differences: JacobianSource | None = hinted(matrix_free, steps, options, user.layout)
+    if differences is None and options.comm is None:
+        needless = options.jac is not None or options.jvp is not None or options.ignores_entries
+        if options.wants_entries or not needless:
+            differences = Detected(matrix_free, steps, options)
+    if options.jac is not None:
+
+        def jac(x: Vector) -> Operator:
+            J = _stored(point, options, operators.jacobian(x))
+            if J.is_stored or J.has_transpose:
+                return J
+            return Products(point.space.n, J.apply, transpose(J.apply, x))
+
+        given = SuppliedJacobian(point, jac, is_constant(options.jac))
+        return _ByFirstJacobian(given, products, differences, options)
+    return _combined(products, differences, options)
+
+
+def _combined(
+    products: JacobianSource, entries: JacobianSource | None, options: Options
+) -> JacobianSource:
+    """``entries`` stand for J itself, unless the user's products are better than they are."""
+    if entries is None:
+        if options.wants_entries:
+            raise ValueError(
+                "with comm, structure is not detected: this linear_solver or preconditioner "
+                "needs bandwidth, or the sparsity or jac of the rank's own block"
+            )
+        return products
+    if options.factorises and options.comm is not None and options.bandwidth is None:
+        raise ValueError("with comm, a direct linear_solver needs bandwidth and no jac")
+    if products.is_supplied and not options.factorises:
+        return Approximated(products, entries)
+    return entries
+
+
+class _ByFirstJacobian(Deferred):
+    """The role of ``jac`` depends on whether it gives a matrix, which only a call shows."""
+
+    def __init__(
+        self,
+        given: JacobianSource,
+        products: JacobianSource,
+        differences: JacobianSource | None,
+        options: Options,
+    ) -> None:
+        super().__init__(given.point)
+        self._given, self._products, self._differences = given, products, differences
+        self._options = options
+        self.is_supplied = True
+
+    def choose(self) -> JacobianSource:
+        given, products, options = self._given, self._products, self._options
+        if not given.linearise().is_stored:
+            return _combined(products if options.jvp else given, self._differences, options)
+        if options.comm is None:
+            return _combined(products, given, options)
+        if options.factorises:
+            raise ValueError("with comm, a direct linear_solver needs bandwidth and no jac")
+        return Approximated(products, given)  # the matrix is only the rank's own block
+
+
+def _stored(point: Point, options: Options, J: Any) -> Operator:
+    """What ``jac`` returned, in the storage that suits it."""
+    if isinstance(J, Products):
+        return J
+    is_sparse = sparse.issparse(J)
+    if point.space.any(not np.isfinite(J.data if is_sparse else J).all()):
+        raise Stop(Status.WRONG_JACOBIAN, "jac returned an entry that is not finite.")
+    if options.comm is not None:
+        return Sparse(sparse.csr_array(J))
+    full = not is_sparse and (len(J) < _ALWAYS_DENSE or np.count_nonzero(J) > J.size / 4)
+    if not is_sparse and (callable(options.linear_solver) or (full and not options.wants_band)):
+        return Dense(J)
+    A = sparse.csr_array(J)
+    widths = bandwidth(A)
+    if options.wants_band or is_narrow(A, *widths):
+        return Band.of(A, *widths)
+    return Sparse(A) if is_sparse else Dense(J)

@@ -1,0 +1,71 @@
+"""The seam behind which every linear solver stands."""
+
+import math
+
+from sparsenleq.core.clock import Clock
+from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.linear.operator import Operator
+
+
+class LinearSolver:
+    """Solves with one J after another, keeping whatever pays from one to the next.
+
+    Attributes
+    ----------
+    name, preconditioner, iterations
+        For `Result`: what ran last, and the inner iterations so far.
+    is_exact
+        Whether a solve ignores ``rtol``, and is cheap once J has been factorised.
+    is_spectrally_equivalent
+        Whether a small relative residual means a small relative error.
+    """
+
+    name: str | None = None
+    preconditioner: str | None = None
+    iterations = 0
+    is_exact = is_spectrally_equivalent = False
+
+    def __init__(self, space: Space, clock: Clock) -> None:
+        self.space, self.clock = space, clock
+
+    def set_up(self, J: Operator) -> None:
+        """Take J as the matrix. A singular one raises nothing; it shows in `solve`."""
+        raise NotImplementedError
+
+    def solve(self, b: Vector, x: Vector, rtol: float) -> float:
+        """x = J^-1 b. Returns ||b - J x|| / ||b||: zero if exact, and inf if J is singular."""
+        raise NotImplementedError
+
+    def solve_transpose(self, b: Vector, x: Vector, rtol: float) -> float:
+        """The same with J', where J has a transpose."""
+        raise NotImplementedError
+
+    def can_afford(self, J: Operator) -> bool:
+        """Whether `set_up` would fit in memory. The answer is the same on all ranks."""
+        return True
+
+
+class Delegating(LinearSolver):
+    """A solver that hands the work to another, which it may replace."""
+
+    def __init__(self, space: Space, clock: Clock) -> None:
+        super().__init__(space, clock)
+        self._active: LinearSolver | None = None
+
+    def solve(self, b: Vector, x: Vector, rtol: float) -> float:
+        return self._delegate(b, x, rtol, transpose=False)
+
+    def solve_transpose(self, b: Vector, x: Vector, rtol: float) -> float:
+        return self._delegate(b, x, rtol, transpose=True)
+
+    def _delegate(self, b: Vector, x: Vector, rtol: float, transpose: bool) -> float:
+        if (active := self._active) is None:
+            return math.inf
+        before = active.iterations
+        try:
+            return (active.solve_transpose if transpose else active.solve)(b, x, rtol)
+        finally:
+            self.iterations += active.iterations - before
+            self.name, self.preconditioner = active.name, active.preconditioner
+            self.is_exact = active.is_exact
+            self.is_spectrally_equivalent = active.is_spectrally_equivalent

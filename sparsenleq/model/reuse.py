@@ -1,0 +1,39 @@
+"""How much work a step deserves: when an old factorisation will do, and how far to solve.
+
+Only counts and contractions decide, never the clock.
+"""
+
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linearisation import Linearisation
+
+LARGE = 10_000
+"""Unknowns; with fewer, a Jacobian takes little longer than the overhead of a step."""
+
+
+class Lag:
+    """Keeps a factorisation while each step multiplies ||F|| by at most ``slowest``."""
+
+    def __init__(self, point: Iterate, linearisation: Linearisation, slowest: float) -> None:
+        self._point, self._linear = point, linearisation
+        self._slowest = slowest if point.space.size > LARGE else slowest**2
+        self._contraction = 0.0
+
+    def pays(self, needed: float) -> bool:
+        """Whether to go on with it, when ||F|| has still to fall by the factor ``needed``."""
+        point, linear, earlier = self._point, self._linear, self._contraction
+        self._contraction = rate = point.contraction
+        if self._slowest == 0 or point.max_step <= 1e-6 * point.max_x:
+            return self._slowest > 0
+        if not linear.solver.is_exact or rate > self._slowest:
+            return False
+        gathers_speed = linear.age < 3 or rate <= 0.7 * earlier
+        price = 3 + 0.6 * (linear.source.calls or 0) + 20 * (linear.structure == "sparse")
+        return gathers_speed or not needed or rate**price <= needed
+
+
+def forcing_term(contraction: float, needed: float) -> float:
+    """Choice 2 of Eisenstat and Walker, "Choosing the forcing terms in an inexact Newton
+    method" (1996), with their guard against oversolving at the end.
+    """
+    eta = 0.9 * min(contraction, 1.0) ** 2 if contraction else 0.01
+    return min(max(eta, needed / 2, 1e-6), 0.1)

@@ -1,0 +1,35 @@
+"""The seam behind which every system of equations stands."""
+
+from sparsenleq.core.clock import Clock
+from sparsenleq.core.vectors import EPS, Space, Vector
+from sparsenleq.residual.box import Box
+
+
+class Residual:
+    """A function F from the vectors of ``space`` to themselves, defined within ``box``.
+
+    Attributes
+    ----------
+    precision
+        The rounding unit of the arithmetic in F, as far as it is known.
+    nfev, njev
+        The calls of the user's function, and the Jacobians formed.
+    """
+
+    precision = EPS
+    nfev = njev = 0
+
+    def __init__(self, space: Space, clock: Clock, box: Box | None = None) -> None:
+        self.space, self.clock, self.box = space, clock, box
+
+    def evaluate(self, x: Vector, out: Vector) -> None:
+        """out = F(x), or NaN where F is undefined. First x is projected on the box."""
+        raise NotImplementedError
+
+    def start(self, x0: Vector, x: Vector, f: Vector) -> None:
+        """Copy x0 into x, and put F(x0) in f."""
+        x[:] = x0
+        self.evaluate(x, f)
+
+    def count_jacobian(self) -> None:
+        self.njev += 1

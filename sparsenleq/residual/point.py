@@ -1,0 +1,38 @@
+"""A point with its residual, as all but the method that moves it see it."""
+
+from sparsenleq.core.vectors import Vector
+from sparsenleq.residual.base import Residual
+
+
+class Point:
+    """x and f = F(x), to be read and not changed. `model.iterate.Iterate` moves them.
+
+    Attributes
+    ----------
+    x0
+        Where the solve began.
+    norm, max_residual
+        The Euclidean and maximum norms of f.
+    max_x, max_x0
+        The maximum norms of x and x0.
+    version
+        Changes whenever x does, so that what was computed at x can be cached.
+    """
+
+    x: Vector
+    f: Vector
+    x0: Vector
+    norm: float
+    max_residual: float
+    max_x: float
+    max_x0: float
+
+    def __init__(self, residual: Residual) -> None:
+        self.residual, self.space, self.box = residual, residual.space, residual.box
+        self.pool = self.space.pool
+        self.version = 0
+
+    def evaluate(self, x: Vector, out: Vector) -> float:
+        """out = F(x), with x first projected on the bounds. The norm is inf if F is undefined."""
+        self.residual.evaluate(x, out)
+        return self.space.norm(out)
