@@ -1,0 +1,1 @@
+"""Ten models from fluids, solids, soils, devices, networks and chemistry."""

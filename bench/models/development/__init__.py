@@ -1,0 +1,1 @@
+"""Grid models that the solver may be tuned on."""
