@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numba
 import numpy as np
@@ -25,6 +26,22 @@ def matches(x, measures, recorded, by_hand):
     """Whether x has the measures on record or, if there are none, those of the root by hand."""
     expected = measures(by_hand()) if recorded is None else recorded
     return np.allclose(measures(x), expected, rtol=1e-6, atol=0)
+
+
+def close(x, root, fields=1):
+    """Whether x is the root to six digits of each field. The fields lie one after another."""
+    pairs = zip(np.split(x, fields), np.split(root, fields), strict=True)
+    return all(abs(found - true).max() <= 1e-6 * abs(true).max() for found, true in pairs)
+
+
+def neighbours(m):
+    """The pattern of a three-point stencil on a line of m points."""
+    return sp.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(m, m), format="csr")
+
+
+def star(*shape):
+    """The pattern of the five-point stencil on a grid, or of the seven-point one in 3-D."""
+    return reduce(sp.kronsum, map(neighbours, reversed(shape)))
 
 
 def unpivoted_lu(matrix):

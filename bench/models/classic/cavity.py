@@ -12,7 +12,14 @@ temperature.
 import numpy as np
 import scipy.sparse as sp
 
-from bench.models.base import Model, coloured_jacobian, matches, newton, unpivoted_lu
+from bench.models.base import (
+    Model,
+    coloured_jacobian,
+    matches,
+    newton,
+    star,
+    unpivoted_lu,
+)
 
 LID, GRASHOF, PRANDTL = 100.0, 1e4, 1.0
 RECORDED = {96: [-12.8815288, 3.49804642, 145.8745878, 0.5496022585]}  # u, v, w, T in the middle
@@ -49,8 +56,7 @@ def build(m=96):
     x0 = x0.ravel()
 
     def by_hand():
-        line = sp.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(m, m))
-        jac = coloured_jacobian(sp.kron(sp.kronsum(line, line), np.ones((4, 4))))
+        jac = coloured_jacobian(sp.kron(star(m, m), np.ones((4, 4))))
         return newton(fun, x0, jac, factor=unpivoted_lu)
 
     def measures(x):

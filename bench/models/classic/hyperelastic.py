@@ -10,7 +10,14 @@ tip of the elastica moves by 0.388 L inwards and 0.714 L down, which this thick 
 import numpy as np
 import scipy.sparse as sp
 
-from bench.models.base import Model, coloured_jacobian, matches, newton, unpivoted_lu
+from bench.models.base import (
+    Model,
+    coloured_jacobian,
+    matches,
+    neighbours,
+    newton,
+    unpivoted_lu,
+)
 
 LENGTH, YOUNG, POISSON = 10.0, 1000.0, 0.3
 RECORDED = {40: [-3.902742704, -7.234877924]}  # displacement of the middle of the tip
@@ -48,8 +55,9 @@ def build(ny=40):
     x0 = np.zeros(2 * nx * (ny + 1))
 
     def by_hand():
-        lines = [sp.diags_array([1.0] * 3, offsets=[-1, 0, 1], shape=(m, m)) for m in (nx, ny + 1)]
-        jac = coloured_jacobian(sp.kron(sp.kron(*lines, format="csr"), np.ones((2, 2))))
+        jac = coloured_jacobian(
+            sp.kron(sp.kron(neighbours(nx), neighbours(ny + 1), format="csr"), np.ones((2, 2)))
+        )
         with np.errstate(invalid="ignore"):
             return newton(fun, x0, jac, factor=unpivoted_lu)
 

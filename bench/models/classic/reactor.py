@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from bench.models.base import Model, coloured_jacobian, matches, newton
+from bench.models.base import Model, coloured_jacobian, matches, neighbours, newton
 
 PECLET, TAU, WALL, EXCHANGE, CAPACITY = 200.0, 1.0, 1100.0, 10.0, 4e-3  # -, s, K, 1/s, kJ/(l K)
 #                C2H6 CH4 C2H4 H2 C3H6 C4H10 CH3 C2H5 H, then T
@@ -92,8 +92,7 @@ def build(m=10_000):
         def scaled(z):
             return (fun(plain(z)).reshape(10, m).T / UNIT).ravel()
 
-        line = sp.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(m, m))
-        jac = coloured_jacobian(sp.kronsum(np.ones((10, 10)), line))
+        jac = coloured_jacobian(sp.kronsum(np.ones((10, 10)), neighbours(m)))
         return plain(newton(scaled, np.tile(FEED / UNIT, m), jac, factor=banded_lu))
 
     def measures(x):

@@ -9,9 +9,15 @@ the boundary is closed. Mixed form, cell-centred finite volumes with the arithme
 """
 
 import numpy as np
-import scipy.sparse as sp
 
-from bench.models.base import Model, coloured_jacobian, matches, newton, unpivoted_lu
+from bench.models.base import (
+    Model,
+    coloured_jacobian,
+    matches,
+    newton,
+    star,
+    unpivoted_lu,
+)
 
 STEP, DRY, WET = 3600.0, -1000.0, -75.0
 ALPHA, THETA_S, THETA_R, K_S = 0.0335, 0.368, 0.102, 0.00922  # and n = 2, m = 1/2
@@ -45,8 +51,7 @@ def build(m=200):
     x0 = np.full(m * m, DRY)
 
     def by_hand():
-        line = sp.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(m, m))
-        jac = coloured_jacobian(sp.kronsum(line, line))
+        jac = coloured_jacobian(star(m, m))
         return newton(fun, x0, jac, factor=unpivoted_lu)
 
     def measures(x):
