@@ -67,8 +67,8 @@ def build(m=96):
         bounded = q[..., 3].min() > -1e-6 and q[..., 3].max() < 1 + 1e-6
         if m > FINE:  # the flow on record, to within its discretisation error, and a root
             near = np.allclose(measures(x), RECORDED[96], rtol=0.3, atol=0)
-            residual = abs(fun(x)).reshape(-1, 4).max(0) / abs(q).max((0, 1))
-            return bounded and near and residual.max() < 1e-7
+            small = abs(fun(x)).reshape(-1, 4) <= 1e-7 * abs(q).max((0, 1))
+            return bounded and near and small.all()
         return bounded and matches(x, measures, RECORDED.get(m), by_hand)
 
     return Model(fun, x0, right, by_hand)
