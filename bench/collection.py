@@ -38,7 +38,11 @@ def is_root(fun, x0, x):
         return False
     if np.abs(fun(x)).max() <= ZERO:
         return True
-    polished = optimize.root(fun, x, method="lm", options={"xtol": 1e-15, "ftol": 1e-15})
+
+    def jac(x):  # lm's own difference steps vanish with an unknown
+        return np.atleast_2d(optimize.approx_fprime(x, fun, 1e-8 * (np.abs(x) + 0.01)))
+
+    polished = optimize.root(fun, x, method="lm", jac=jac, options={"xtol": 1e-15, "ftol": 1e-15})
     vanishes = np.abs(polished.fun).max() <= max(ZERO, DROP * np.abs(fun(x0)).max())
     return bool(vanishes and np.allclose(x, polished.x, rtol=DIGITS, atol=1e-8))
 

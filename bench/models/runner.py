@@ -105,11 +105,12 @@ def peak_megabytes():
 
 
 def measure(name, first, size, clock, max_time):
-    """n, the outcome, seconds and the process's peak memory for one solve."""
+    """n, the outcome, seconds and peak memory for one solve."""
+    imported = peak_megabytes()
     small, model = build(name, first), build(name, size)
     warm(lambda: snl.solve(small.fun, small.x0, max_time=max_time), clock)
     result, seconds = warm(lambda: snl.solve(model.fun, model.x0, max_time=max_time), clock)
-    peak = peak_megabytes()
+    peak = peak_megabytes() - imported
     return model.x0.size, verdict(model, result), seconds, peak
 
 
@@ -131,7 +132,7 @@ def growth(sizes, clock, max_time):
                 ratios = (f"{ratio:.1f}" for ratio in np.divide(cost, before))
             row(name, f"{n:,}", outcome, f"{cost[0]:.1f}", f"{cost[1]:.0f}", *ratios)
             before = cost if outcome == RIGHT else None
-    print("\nPeak memory is that of the whole process, with the interpreter and the model.")
+    print("\nPeak memory is what the process adds after its imports: model, kernels and solve.")
 
 
 def main(argv=None):

@@ -22,7 +22,10 @@ from bench.models.base import (
 )
 
 LID, GRASHOF, PRANDTL = 100.0, 1e4, 1.0
-RECORDED = {96: [-12.8815288, 3.49804642, 145.8745878, 0.5496022585]}  # u, v, w, T in the middle
+RECORDED = {  # u, v, w, T in the middle
+    96: [-12.8815288, 3.49804642, 145.8745878, 0.5496022585],
+    192: [-17.67586362, 4.45745104, 127.6427381, 0.61149275],
+}
 FINE = 128  # above this a solve by hand is too dear for a check
 
 
@@ -66,7 +69,7 @@ def build(m=96):
         q = x.reshape(m, m, 4)
         bounded = q[..., 3].min() > -1e-6 and q[..., 3].max() < 1 + 1e-6
         if m > FINE:  # the flow on record, to within its discretisation error, and a root
-            near = np.allclose(measures(x), RECORDED[96], rtol=0.3, atol=0)
+            near = np.allclose(measures(x), RECORDED[192], rtol=0.3, atol=0)
             small = abs(fun(x)).reshape(-1, 4) <= 1e-7 * abs(q).max((0, 1))
             return bounded and near and small.all()
         return bounded and matches(x, measures, RECORDED.get(m), by_hand)
