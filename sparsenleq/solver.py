@@ -198,6 +198,10 @@ class Solver:
             source = select_source(point, user, self._stages[0].method._step_rule())
             callbacks = operators.inverse, lambda: operators.preconditioner(point.x)
             solver = partial(select_solver, user.space, user.clock, self._options, *callbacks)
-            self._kept = user, point, Linearisation(source, solver)
+            self._kept = (
+                user,
+                point,
+                Linearisation(source, solver, not self._options.supplies_inverse),
+            )
         assert self._kept is not None
         return self._kept

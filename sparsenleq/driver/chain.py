@@ -14,9 +14,8 @@ from sparsenleq.methods.spectral_opening import SpectralOpening
 from sparsenleq.methods.trust_region import TrustRegion
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linearisation import Linearisation
-from sparsenleq.model.reuse import LARGE
+from sparsenleq.model.reuse import FEW_UNKNOWNS, LARGE
 from sparsenleq.residual.options import Options
-from sparsenleq.stopping.rule import FEW_UNKNOWNS
 
 
 class Start(Enum):

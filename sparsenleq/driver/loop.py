@@ -1,9 +1,11 @@
 """The one iteration loop."""
 
+import math
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from typing import NamedTuple
 
+from sparsenleq.core.vectors import Vector
 from sparsenleq.driver.chain import Stage, Start
 from sparsenleq.driver.history import History
 from sparsenleq.driver.polish import polish
@@ -14,19 +16,19 @@ from sparsenleq.model.linearisation import Linearisation
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.result import Result
 from sparsenleq.status import MESSAGES, Status, Stop
-from sparsenleq.stopping.diagnosis import diagnose
-from sparsenleq.stopping.rule import ErrorRule, Move, ResidualRule
+from sparsenleq.stopping.diagnosis import diagnose, worst_rows
+from sparsenleq.stopping.rule import Correct, ErrorRule, Move
+from sparsenleq.stopping.tolerance import ResidualRule
 from sparsenleq.stopping.watchdog import Watchdog
 
+_LIMITS = (Status.MAX_ITER, Status.MAX_TIME, Status.CALLBACK)
 # No other method can help with these.
-_FINAL = (
-    Status.MAX_ITER,
-    Status.MAX_TIME,
-    Status.CALLBACK,
-    Status.FTOL_TOO_SMALL,
-    Status.ILL_CONDITIONED,
-    Status.WRONG_STRUCTURE,
-)
+_FINAL = (*_LIMITS, Status.FTOL_TOO_SMALL, Status.ILL_CONDITIONED, Status.WRONG_STRUCTURE)
+
+_AT_REST = {True: 2.0**-14, False: 2.0**-40}
+"""The relative step below which a slow run may be at a root; by whether it takes Newton steps."""
+_ROUNDING = 2.0**-44  # of a row's terms
+_MOST_PROPOSALS = 12  # better points from the stopping rule, between two steps of a method
 
 
 class _Finished(Stop):
@@ -87,13 +89,13 @@ class Run:
                 self._linear.forget()
             with closing(self._model(stage.method)) as model:
                 try:
-                    return Stop(self._iterate(stage, model))
+                    return self._iterate(stage, model)
                 finally:
                     self._needed = model.needed
         except Stop as raised:
             return raised.with_traceback(None)
 
-    def _iterate(self, stage: Stage, model: Model) -> Status:
+    def _iterate(self, stage: Stage, model: Model) -> Stop:
         """Step until there is a success to return or a `Stop` to raise."""
         point, method, options = self._point, stage.method, self._options
         rule: ResidualRule | ErrorRule = (
@@ -103,13 +105,17 @@ class Run:
         )
         newton, watchdog = method._uses_newton_steps(), Watchdog(point, stage.patience)
 
-        def judge(at_rest: bool = False) -> Status | None:
-            model.aim_at(rule.needed() or model.needed)
-            verdict = rule.verdict_at_rest() if at_rest else rule.verdict(newton)
-            if isinstance(verdict, Move):
-                point.jump(*verdict)
-                return judge(at_rest)
-            return verdict
+        def judge(at_rest: bool = False) -> Stop | None:
+            for _ in range(_MOST_PROPOSALS):
+                model.aim_at(rule.needed() or model.needed)
+                verdict = rule.verdict_at_rest() if at_rest else rule.verdict(newton)
+                if isinstance(verdict, Move):
+                    point.jump(*verdict)
+                elif not isinstance(verdict, Correct):
+                    return verdict
+                else:
+                    self._correct(verdict.c)
+            return None
 
         steps, version = method._steps(point, model), point.version
         while not (verdict := judge()):
@@ -117,8 +123,8 @@ class Run:
                 steps = method._steps(point, model)
             self._check_limits()
             try:
-                self._history.record(_next(steps))
-                watchdog.observe()
+                self._history.record(step := _next(steps))
+                watchdog.observe(step)
                 if watchdog.stalled() or watchdog.iterations >= stage.max_iter:
                     raise Stop()
             except Stop as stop:
@@ -136,19 +142,42 @@ class Run:
                 steps = method._steps(point, model)
                 watchdog.extend()
             version = point.version
-            if watchdog.resting(2.0**-14 if newton else 2.0**-40):
-                if verdict := judge(at_rest=True):
-                    break
-                model.refine()
-            elif newton and watchdog.slow():
-                model.verify()
-        if newton and verdict is Status.STEP_TOLERANCE:
+            if watchdog.slow():
+                if self._may_be_at_rest(model, newton):
+                    if verdict := judge(at_rest=True):
+                        break
+                    model.refine()
+                elif newton and model.correction() is not None:
+                    model.refine_if_wrong()
+        if verdict.status is Status.STEP_TOLERANCE:
             with suppress(Stop):  # no limit can undo the success
                 self._check_limits()
-                for step in polish(point, model):
+                for step in polish(point, model, options.xtol):
                     self._history.record(step)
                     self._check_limits()
         return verdict
+
+    def _correct(self, c: Vector) -> None:
+        """Take the Newton step that the stopping rule asks for, if x can take it."""
+        self._check_limits()
+        try:
+            if self._point.try_step(c, -1.0) == math.inf:
+                return
+        except Stop as stop:
+            if stop.status is Status.STALLED:
+                return
+            raise
+        self._point.accept()
+        self._history.record(Step(length=1.0))
+
+    def _may_be_at_rest(self, model: Model, newton: bool) -> bool:
+        """Whether the steps are tiny, or, as along a null space, F is."""
+        point = self._point
+        if point.relative_step <= _AT_REST[newton]:
+            return True
+        return newton and not point.space.any(
+            (abs(point.f) > _ROUNDING * model.terms(point.x)).any()
+        )
 
     def _check_limits(self) -> None:
         if len(self._history.records) == self._options.max_iter:
@@ -160,17 +189,21 @@ class Run:
         point, model = self._point, self._model(best.method)
         if last.status is not Status.ILL_CONDITIONED:
             point.return_to_best()
+        layout, is_limit = self._user.layout, last.status in _LIMITS
         try:
             if last.status not in _FINAL:
                 objection = best.method._objection(point, model)
                 suspect = "jvp" if self._options.jvp else "jac"
-                return objection or diagnose(point, model, best.stop, best.left_domain, suspect)
-            if last.status is Status.MAX_ITER and self._history.records:
+                last = objection or diagnose(
+                    point, model, layout, best.stop, best.left_domain, suspect
+                )
+            elif last.status is Status.MAX_ITER and self._history.records:
                 objection = best.method._objection(point, model)
-                return Stop(last.status, MESSAGES[objection.status]) if objection else last
+                last = Stop(last.status, MESSAGES[objection.status]) if objection else last
+            rows = worst_rows(point, layout, may_evaluate=not is_limit)
         except Stop as interruption:
-            return interruption
-        return last
+            last, rows = interruption, worst_rows(point, layout, may_evaluate=False)
+        return Stop(last.status, f"{last.detail} {rows}".strip())
 
 
 def _next(steps: Iterator[Step]) -> Step:

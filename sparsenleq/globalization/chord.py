@@ -17,23 +17,30 @@ _LONGEST = 10.0  # the largest sigma
 class Chord:
     def __init__(self, point: Iterate, model: Model) -> None:
         self._point, self._model = point, model
-        self._sigma, self._measured_at = 1.0, -1
+        self._sigma, self._measured_at, self._damped_at = 1.0, -1, -1
 
     def step(self) -> bool:
         """Step with the old factorisation, if the model has kept one and that halves ||F||."""
         point = self._point
+        if self._damped_at == point.version:
+            return False
         if (c := self._model.correction()) is None or not self._model.is_stale:
             return False
         sigma = self._sigma if self._measured_at == point.version else 1.0
-        if (trial := point.try_step(c, -sigma)) > _SLOWEST * point.norm:
+        if point.try_step(c, -sigma) > _SLOWEST * point.norm:
             return False
-        self.accept(sigma, trial)
+        self._accept(sigma)
         return True
 
-    def accept(self, sigma: float, trial: float) -> None:
-        """Move to the trial point x - sigma J0^-1 F, where ||F|| is ``trial``."""
+    def accept(self, factor: float) -> None:
+        """Move to the trial point of a Newton step with this damping factor."""
+        if factor < 1:
+            self._damped_at = self._point.version + 1
+        self._accept(factor)
+
+    def _accept(self, sigma: float) -> None:
         point = self._point
-        if _NEWTON_LIKE < trial / point.norm <= _SLOWEST:
+        if _NEWTON_LIKE < point.trial_norm / point.norm <= _SLOWEST:
             self._sigma = min(secant_length(point, sigma), _LONGEST)
             self._measured_at = point.version + 1
         point.accept()

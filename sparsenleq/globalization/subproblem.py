@@ -11,7 +11,7 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 
-_TURN = 1 / 8  # the part of the Newton step below which its direction is doubted
+_REACH = 16.0  # the length in z of a step of radius ||F||; columns that cancel need more than 1
 _CHEAP = 5000  # unknowns; with more, a rejected Steihaug-Toint step is shortened, not recomputed
 
 
@@ -22,7 +22,6 @@ class Proposal(NamedTuple):
     alpha: float
     length: float  # in the norm of the trust region
     reduction: float  # of ||F||^2, relative to it, as the model predicts
-    is_full_newton: bool = False
 
 
 class Euclidean:
@@ -51,60 +50,35 @@ class Euclidean:
         return Proposal(d, 1.0, step.length, 2 * step.reduction / point.norm / point.norm)
 
 
-class Preconditioned:
-    """The subproblem in the norm ||J d||, which has the units of F whatever n and x are.
+class Scaled:
+    """The subproblem for when the Newton direction has failed, or J is singular.
 
-    In that norm, Steihaug-Toint preconditioned by the linear solver ends in one iteration, on the
-    Newton step or on a part of it; so that part is taken directly. A step that must be cut to less
-    than `_TURN`, or a singular J, shows that the Newton direction is poor. Steihaug-Toint then
-    runs on J'J with unit columns, which turns towards steepest descent, in a region as long as the
-    cut Newton step. Whichever of the two the model prefers is proposed.
+    Steihaug-Toint runs on J'J with unit columns, so a length has the units of F whatever n and x
+    are. A shorter radius turns the step towards steepest descent.
     """
 
     def __init__(self, point: Iterate, model: Model) -> None:
+        if not model.jacobian().has_transpose:
+            raise Stop(Status.LINEAR_SOLVER if model.correction() is None else Status.STALLED)
         self._point, self._model = point, model
-        self._c = model.correction(fresh=True)
-        self._scales: Vector | None = None
         self._last: tuple[Truncated, float] | None = None
+        self._prepare()
 
     def propose(self, radius: float) -> Proposal:
-        point, model = self._point, self._model
-        part = min(radius / point.norm, 1.0)
-        proposals = []
-        if self._c is not None:
-            gain = part * (1 - model.linear_residual)
-            proposals.append(
-                Proposal(self._c, -part, part * point.norm, gain * (2 - gain), part == 1)
-            )
-        if (self._c is None or part < _TURN) and model.jacobian().has_transpose:
-            blocked = self._c is not None and self._is_blocked(self._c)
-            proposals = [*proposals[blocked:], self._turned(radius / point.norm)]
-        if not proposals:
-            raise Stop(Status.LINEAR_SOLVER)
-        return max(proposals, key=lambda proposal: proposal.reduction)
-
-    def _is_blocked(self, c: Vector) -> bool:
-        point = self._point
-        return point.box is not None and point.space.any(point.box.blocks(point.x, -c).any())
-
-    def _turned(self, part: float) -> Proposal:
         """With z = d / (scales ||F||) and A = J diag(scales), minimise ||F / ||F|| + A z||."""
         point = self._point
-        if self._scales is None:
-            self._prepare()
-        radius = part * self._full
+        radius = _REACH * radius / point.norm
         if self._last is None or point.space.size <= _CHEAP:
             self._last = self._steihaug(radius)
         step, slope = self._last
         t = min(radius / step.length, 1.0) if step.length else 1.0
         reduction = t * (slope - t * (slope - step.reduction))  # the model is a parabola along z
-        length = t * step.length / self._full * point.norm
+        length = t * step.length / _REACH * point.norm
         return Proposal(self._d, t * point.norm, length, 2 * reduction)
 
     def _steihaug(self, radius: float) -> tuple[Truncated, float]:
         point, J = self._point, self._model.jacobian()
         scales, g, d, n, Jv = self._scales, self._g, self._d, point.space.size, point.space.empty()
-        assert scales is not None
 
         def hessian(z: Vector, out: Vector) -> None:
             point.residual.clock.check()
@@ -131,9 +105,4 @@ class Preconditioned:
         if point.box is not None:
             scales[point.box.blocks(point.x, -g)] = 0.0
         g *= scales
-        # The length, in z, of a step that counts as long as Newton's.
-        self._full = (
-            1e3 if self._c is None else min(space.norm(columns * self._c) / point.norm, 1e100)
-        )
-        self._full = self._full or 1.0
         self._scales = scales

@@ -48,11 +48,6 @@ class JacobianSource:
         """Whether a J that disagrees with F is a fault that `repaired` can deal with."""
         return False
 
-    @property
-    def doubts_steps(self) -> bool:
-        """Whether the last difference steps were large for some unknown."""
-        return False
-
     def repaired(self, J: Operator, step: float, widen: bool) -> "JacobianSource":
         """After J has been found wrong by differences of this relative step: a better source."""
         return self
@@ -98,10 +93,6 @@ class Deferred(JacobianSource):
     @property
     def can_be_repaired(self) -> bool:
         return self.chosen.can_be_repaired
-
-    @property
-    def doubts_steps(self) -> bool:
-        return self.chosen.doubts_steps
 
     def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
         self._chosen = self.chosen.repaired(J, step, widen)

@@ -6,8 +6,7 @@ import numpy as np
 
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.matrix_free import central_derivative
-from sparsenleq.jacobian.steps import common_size, own_sizes
-from sparsenleq.linear.operator import Apply, applied
+from sparsenleq.linear.operator import Apply, Operator, applied
 from sparsenleq.residual.point import Point
 
 TOLERANCE = 1e-3
@@ -59,9 +58,10 @@ class Reference(NamedTuple):
 
 
 def references(point: Point) -> list[Reference]:
-    """Two: with the unknowns on a common scale, and with each on its own."""
-    common = np.maximum(np.abs(point.x), common_size(point))
-    return [Reference.measure(point, common, 21), Reference.measure(point, own_sizes(point), 22)]
+    """Two: with the unknowns moved by their sizes, and by their own values."""
+    sizes = point.sizes()
+    own = np.where(point.x == 0, sizes, np.abs(point.x))
+    return [Reference.measure(point, sizes, 21), Reference.measure(point, own, 22)]
 
 
 def row_errors(point: Point, J: Apply, against: list[Reference]) -> Vector:
@@ -71,6 +71,15 @@ def row_errors(point: Point, J: Apply, against: list[Reference]) -> Vector:
 def is_wrong(point: Point, J: Apply, against: list[Reference], tolerance: float) -> bool:
     """Whether some row of J, on any rank, disagrees with careful differences."""
     return point.space.any(row_errors(point, J, against).max() > tolerance)
+
+
+def lacks_entries(point: Point, J: Operator, product: Apply) -> bool:
+    """Whether J misses a difference with its own steps. If not, only the steps can be at fault."""
+    sizes = point.sizes()
+    v, other = (sizes * np.abs(point.space.random(27)), sizes * point.space.random(28))
+    claimed = J @ v
+    allowed = TOLERANCE * np.maximum(np.abs(claimed), np.abs(J @ other))
+    return point.space.any((np.abs(applied(product, v) - claimed) > allowed).any())
 
 
 def transpose_errors(point: Point, transpose: Apply, against: list[Reference]) -> Vector:

@@ -12,14 +12,16 @@ from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.compression import Compression, FullCompression
-from sparsenleq.jacobian.matrix_free import LOST, difference_product, lengthened
-from sparsenleq.jacobian.steps import Steps, own_sizes, power_of_two
+from sparsenleq.jacobian.influence import influence, review_steps, sizes_where_curved
+from sparsenleq.jacobian.matrix_free import difference_product
+from sparsenleq.jacobian.steps import GROWTH, LOST, Steps, power_of_two
 from sparsenleq.linear.matrices import Matrix
 from sparsenleq.linear.operator import Operator
 from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
 
-_RUNGS = 13
+_REFITS = 3  # of guessed sizes; each can shorten a step 1e8 times
+_RUNGS = 9  # of the ladder of steps, which then differ about 32 times
 
 
 class Coloured(JacobianSource):
@@ -29,7 +31,6 @@ class Coloured(JacobianSource):
         super().__init__(point)
         self._steps, self.compression = steps, compression
         self._full = isinstance(compression, FullCompression)
-        self._dwarfed = False
 
     def linearise(self) -> Matrix:
         point = self.point
@@ -51,10 +52,6 @@ class Coloured(JacobianSource):
     def can_be_repaired(self) -> bool:
         return self._steps.rule is None
 
-    @property
-    def doubts_steps(self) -> bool:
-        return self._dwarfed
-
     def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
         if self.point.space.comm is None:
             self._tune()
@@ -66,31 +63,47 @@ class Coloured(JacobianSource):
         self._steps.reset(keep_accuracy)
 
     def _difference(self, h: Vector) -> Matrix:
-        point, matrix = self.point, self.compression.matrix
-        longest, self._dwarfed = self._steps.fill(h, separately=self._full)
-        largest = self._central(h) if self._steps.central else math.inf
-        if largest == math.inf:
-            largest = self._within_domain(h)
-        for attempt in range(0 if self._steps.rule else 4):
-            lost = self._lost(h, largest * longest)
-            if not lost.any():
+        point, matrix, steps = self.point, self.compression.matrix, self._steps
+        for _ in range(1 + _REFITS):
+            steps.fill(h)
+            if not steps.central or self._central(h) == math.inf:
+                self._within_domain(h)
+            if steps.rule is not None:
                 break
-            previous = h.copy()
-            np.copyto(h, power_of_two(lengthened(h, point, attempt)), where=lost)
-            longest, largest = point.space.max_norm(h), self._forward(h, lost)
-            if largest == math.inf:
-                self._within_domain(previous)
-                break
+            with point.pool.take(1) as (influences,):
+                lost, large = review_steps(point, influence(point, matrix, influences), h)
+                if lost:
+                    self._lengthen(h, influences)
+                if not (large and point.scales.are_guessed):
+                    break
+                if not point.scales.lower_to(sizes_where_curved(point, matrix, influences, h)):
+                    break
+        point.scales.are_guessed = False
         return matrix
 
-    def _lost(self, h: Vector, response: float) -> Any:
-        """The columns whose move F did not notice. Only a full matrix is judged one by one."""
-        point = self.point
-        if not self._full:
-            return np.bool_(response <= LOST * point.max_residual)
-        entries = np.abs(self.compression.matrix.native())
-        terms = np.abs(point.f) + entries @ np.abs(point.x)
-        return (entries * np.abs(h) <= LOST * terms[:, np.newaxis]).all(axis=0)
+    def _lengthen(self, h: Vector, influences: Vector) -> None:
+        """Lengthen the lost steps until F responds. One call shows whether it does to any."""
+        point, longer = self.point, np.abs(h)
+        for attempt, growth in enumerate(GROWTH):
+            lost = influences * np.abs(h) < LOST
+            if not point.space.any(lost.any()):
+                return
+            # From the second time on, the size may be tiny by chance.
+            longer = np.maximum(growth * longer, self._steps.relative * (attempt > 0))
+            with point.pool.take(1) as (f,):
+                moved = point.x + lost * np.copysign(longer, h)
+                if point.evaluate(moved, f) == math.inf:
+                    return
+                if not point.space.any((np.abs(f - point.f) > LOST * np.abs(point.f)).any()):
+                    continue
+            previous = h.copy()
+            np.copysign(longer, h, out=h, where=lost)
+            if self._forward(h, lost) == math.inf:
+                self._within_domain(previous)
+                return
+            influence(point, self.compression.matrix, influences)
+            if not point.space.any((influences * np.abs(h) >= LOST)[lost].any()):
+                return
 
     def _within_domain(self, h: Vector) -> float:
         """Forward differences. A column where F is undefined is turned round, then shortened."""
@@ -148,9 +161,9 @@ class Coloured(JacobianSource):
         precision of F, or the distance to a singular root. The matrix is overwritten.
         """
         point = self.point
-        size, sizes = np.abs(point.x), own_sizes(point)
+        size, sizes = np.abs(point.x), point.sizes()
         weights = 1 / np.maximum(_largest(self.compression.matrix.tocsr() * sizes, 1), 1e-290)
-        top = np.maximum(max(point.max_x, 1.0), sizes) / 64
+        top = np.maximum(point.first_sizes(), sizes) / 64
         bottom = np.maximum(2.0**-46 * np.where(size > 0, size, 2.0**-20 * sizes), 1e-290)
         best, least = self._steps.relative * sizes, np.full(size.size, np.inf)
         coarser = None

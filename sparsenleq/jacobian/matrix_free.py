@@ -8,13 +8,10 @@ import numpy as np
 
 from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.jacobian.base import JacobianSource
-from sparsenleq.jacobian.steps import Steps, common_size
+from sparsenleq.jacobian.steps import GROWTH, LOST, Steps
 from sparsenleq.linear.operator import Apply, Operator, Products
 from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
-
-LOST = 2.0**-40
-"""A change in F below this part of F itself is mostly rounding error."""
 
 
 class MatrixFree(JacobianSource):
@@ -96,21 +93,21 @@ def central_derivative(point: Point, v: Vector, t: float, out: Vector) -> float:
 
 def difference_product(point: Point, steps: Steps, v: Vector, out: Vector) -> None:
     """out = J v, by a step that is lengthened if F does not notice it."""
-    length = point.space.max_norm(v)
+    length = point.relative(v)
     if not 1e-290 < length < math.inf:
         out.fill(0.0 if length < math.inf else math.nan)
         return
-    step = steps.relative * max(point.max_x, common_size(point))
-    for attempt in range(4):
+    step = steps.relative
+    for attempt, growth in enumerate(GROWTH):
         t = 2.0 ** min(max(math.frexp(step)[1] - math.frexp(length)[1], -1000), 1000)
         size = (central_derivative if steps.central else directional_derivative)(point, v, t, out)
-        if size == math.inf and attempt == 0:
-            raise Stop(Status.DOMAIN_ERROR)
+        if size == math.inf:
+            if attempt == 0:
+                raise Stop(Status.DOMAIN_ERROR)
+            break
         if size * t > LOST * point.max_residual:
             return
-        step = float(lengthened(step, point, attempt))
-
-
-def lengthened(step: Any, point: Point, attempt: int) -> Any:
-    """The step to try after one that was lost. From the second time on, x may be tiny by chance."""
-    return np.maximum(2.0**13 * np.abs(step), 2.0**-26 * max(point.max_x, 1.0) * (attempt > 0))
+        step *= growth
+        if attempt > 0:  # the sizes may be tiny by chance
+            step = max(step, steps.relative * length / point.space.max_norm(v))
+    out.fill(0.0)

@@ -1,4 +1,4 @@
-"""How far to move an unknown when differencing F.
+"""How far to move an unknown when differencing F: a fixed part of its size.
 
 Steps are powers of two, so that x + h is exact and the linear part of F differences without error.
 That is what keeps the row sums of a discrete Laplacian right when they are 1e-12 of its entries.
@@ -17,6 +17,12 @@ from sparsenleq.residual.point import Point
 StepRule = Callable[[Point], Vector]
 """A method's own formula for the steps."""
 
+LOST = 2.0**-40
+"""A change in a row below this part of its terms has fewer than four right digits."""
+
+GROWTH = (2.0**13, 2.0**13, 2.0**13, 2.0**26, 2.0**52, 2.0**104, 2.0**208)
+"""The factors by which a lost step is lengthened in turn: with care first, then to any size."""
+
 _EXPONENT = 0x7FF0_0000_0000_0000
 
 
@@ -25,22 +31,8 @@ def power_of_two(value: Vector) -> Vector:
     return np.ldexp(0.5, np.frexp(value)[1])
 
 
-def common_size(point: Point) -> float:
-    """The size that an unknown is taken to have at least, when all share one scale.
-
-    It follows x down towards a root at zero, but lags, since F may hide terms that do not shrink.
-    """
-    if point.max_x == 0:
-        return point.max_x0 or 1.0
-    return max(point.max_x / 64, min(point.max_x0 / 64, 1024 * point.max_x), 1e-290)
-
-
 def own_sizes(point: Point) -> Vector:
-    """The same for each unknown by itself, whatever the sizes of the others."""
-    size, typical = np.abs(point.x), np.abs(point.x0)
-    typical[typical == 0] = point.max_x or 1.0
-    lagging = np.maximum(size, np.minimum(typical / 64, 1024 * size))
-    return np.where(size > 1e-290, lagging, typical)
+    return point.sizes()
 
 
 class Steps:
@@ -62,9 +54,9 @@ class Steps:
 
     def reset(self, keep_accuracy: bool = False) -> None:
         self.tuned: tuple[Vector, Vector] | None = None
+        self._measured: float | None = None
         if not keep_accuracy:
             self.central = False
-            self._measured: float | None = None
 
     def make_central(self) -> bool:
         """Tells whether that is a change."""
@@ -84,29 +76,19 @@ class Steps:
         """The step for an unknown of size 1."""
         return self._measured or 2.0 ** round(math.log2(self._point.residual.precision) / 2)
 
-    def fill(self, h: Vector, separately: bool) -> tuple[float, bool]:
-        """Put the steps in h. Returns the largest, and whether any dwarfs its nonzero unknown."""
+    def fill(self, h: Vector) -> None:
+        """Put the steps in h."""
         point = self._point
         if self.rule is not None:
             h[:] = self.rule(point)
         elif self.tuned is not None:
             h[:] = power_of_two(np.maximum(self.tuned[0] * np.abs(point.x), self.tuned[1]))
-        elif separately:
-            h[:] = power_of_two(self.relative * own_sizes(point))
         else:
-            least = common_size(point)
-            dwarfs = any(split(_fill, h.size, h, point.x, self.relative, least))
-            return self.relative * max(point.max_x, least), point.space.any(dwarfs)
-        return point.space.max_norm(h), False
+            split(_fill, h.size, h, point.x, point.scales.floor, self.relative)
 
 
 @kernel
-def _fill(lo: int, hi: int, h: Vector, x: Vector, relative: float, least: float) -> bool:
-    h, x = h[lo:hi], x[lo:hi]
-    dwarfed = 0
+def _fill(lo: int, hi: int, h: Vector, x: Vector, floor: Vector, relative: float) -> None:
+    h, x, floor = h[lo:hi], x[lo:hi], floor[lo:hi]
     for i in range(h.size):
-        size = abs(x[i])
-        step = from_magnitude(magnitude(relative * max(size, least)) & _EXPONENT)
-        dwarfed += (size > 0) & (size < 16 * step)
-        h[i] = step
-    return dwarfed > 0
+        h[i] = from_magnitude(magnitude(relative * max(abs(x[i]), floor[i])) & _EXPONENT)

@@ -1,8 +1,4 @@
-"""Newton's method with a backtracking line search.
-
-The test for an inexact step is that of Eisenstat and Walker, "Globally convergent inexact Newton
-methods" (1994).
-"""
+"""Newton's method, with the error-oriented damping of `globalization.damping`."""
 
 import math
 from collections.abc import Iterator
@@ -10,8 +6,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from sparsenleq.globalization.chord import Chord
+from sparsenleq.globalization.damping import Damping
 from sparsenleq.globalization.line_search import backtrack
-from sparsenleq.globalization.newton_steps import contracts, overreaches
 from sparsenleq.methods.base import Method, Step, require
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
@@ -25,8 +21,8 @@ class Newton(Method):
     Parameters
     ----------
     line_search : bool
-        Halve the step until the residual or the Newton correction falls. If false, halve it only
-        while F is undefined.
+        Shorten the step until the Newton correction falls. If false, shorten it only while F is
+        undefined.
     lag : float
         As for `TrustRegion`. The default takes a new Jacobian at every iterate.
     """
@@ -46,22 +42,17 @@ class Newton(Method):
         return self.lag
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        def acceptable(alpha: float, trial: float) -> bool:
-            if not self.line_search:
-                return trial < math.inf
-            if trial < (1 - 1e-4 * alpha * (1 - model.linear_residual)) * point.norm:
-                return alpha == 1 or not overreaches(point, model)
-            return alpha == 1 and contracts(point, model, trial)
-
         chord = Chord(point, model)
-        while True:
-            if self.lag and chord.step():
-                yield Step(length=1.0)
-                continue
-            if (c := model.correction(fresh=True)) is None:
-                raise Stop(Status.LINEAR_SOLVER)
-            alpha = backtrack(point, c, acceptable, 0.5, sign=-1.0)
-            if alpha < 1 and model.refine_if_wrong():
-                continue
-            chord.accept(alpha, point.trial_norm)
-            yield Step(length=alpha)
+        with Damping(point, model) as damping:
+            while True:
+                if self.lag and chord.step():
+                    yield Step(length=1.0)
+                    continue
+                if (c := model.correction(fresh=True)) is None:
+                    raise Stop(Status.LINEAR_SOLVER)
+                if not self.line_search:
+                    factor = backtrack(point, c, lambda _, trial: trial < math.inf, 0.5, sign=-1.0)
+                elif (factor := damping.search() or 0.0) == 0:
+                    raise Stop()
+                chord.accept(factor)
+                yield Step(length=factor)

@@ -11,9 +11,9 @@ import numpy as np
 
 from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.globalization.chord import Chord
-from sparsenleq.globalization.newton_steps import contracts, overreaches
+from sparsenleq.globalization.damping import Damping
 from sparsenleq.globalization.radius import RULES, Rule
-from sparsenleq.globalization.subproblem import Euclidean, Preconditioned, Proposal
+from sparsenleq.globalization.subproblem import Euclidean, Proposal, Scaled
 from sparsenleq.jacobian.steps import StepRule
 from sparsenleq.methods.base import Method, Step, require
 from sparsenleq.model.iterate import Iterate
@@ -77,7 +77,7 @@ def _algorithm_1(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
         subproblem = Euclidean(point, model)
         while True:
             step = subproblem.propose(radius)  # Step 1: (3)
-            ratio = _ratio(point, step, reference)[0]  # Step 2: (4)
+            ratio = _ratio(point, step, reference)  # Step 2: (4)
             if ratio >= rule.threshold:
                 break
             radius = rule.rejected(radius, step.length)  # p = p + 1
@@ -86,39 +86,42 @@ def _algorithm_1(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
         yield Step(radius)
 
 
-def _ratio(point: Iterate, step: Proposal, reference: float) -> tuple[float, float]:
-    """Try the step. Returns actual over predicted reduction, and ||F|| there."""
+def _ratio(point: Iterate, step: Proposal, reference: float) -> float:
+    """Try the step. Returns actual over predicted reduction."""
     if not step.reduction > 16 * EPS:
         raise Stop()
-    norm = point.try_step(step.d, step.alpha)
-    trial = norm / point.norm
-    return (reference - trial) * (reference + trial) / step.reduction, norm
+    trial = point.try_step(step.d, step.alpha) / point.norm
+    return (reference - trial) * (reference + trial) / step.reduction
 
 
 def _newton_first(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
+    """Damped Newton steps, which solve the subproblem in the norm ||J d||, while there are any."""
     chord, unit = Chord(point, model), point.norm
-    while True:
-        norm = point.norm / unit
-        radius, reference = rule.first(norm), rule.reference(norm) / norm
-        if radius >= norm and chord.step():
-            rule.accepted(radius, 1.0)
-            yield Step(radius * unit)
-            continue
-        subproblem = Preconditioned(point, model)
+    with Damping(point, model) as damping:
         while True:
-            step = subproblem.propose(radius * unit)
-            ratio, trial = _ratio(point, step, reference)
-            if ratio >= rule.threshold and (step.is_full_newton or not overreaches(point, model)):
-                break
-            if step.is_full_newton and contracts(point, model, trial):
-                break
-            if step.is_full_newton and model.refine_if_wrong():
-                subproblem = Preconditioned(point, model)
-                continue
-            radius = rule.rejected(min(radius, step.length / unit), step.length / unit)
-        chord.accept(1.0, trial) if step.is_full_newton else point.accept()
-        rule.accepted(radius, ratio)
-        yield Step(radius * unit)
+            norm = point.norm
+            if chord.step():
+                yield Step(norm, 1.0)
+            elif (factor := damping.search()) is not None:
+                chord.accept(factor)
+                yield Step(factor * norm, factor)
+            else:
+                yield _turn(point, model, rule, unit)
+
+
+def _turn(point: Iterate, model: Model, rule: Rule, unit: float) -> Step:
+    """One step of Algorithm 1 on the scaled problem, with lengths in ``unit``."""
+    norm = point.norm / unit
+    radius, reference = rule.first(norm), rule.reference(norm) / norm
+    subproblem = Scaled(point, model)
+    while True:
+        step = subproblem.propose(radius * unit)
+        if (ratio := _ratio(point, step, min(reference, 1.0))) >= rule.threshold:
+            break
+        radius = rule.rejected(min(radius, step.length / unit), step.length / unit)
+    point.accept()
+    rule.accepted(radius, ratio)
+    return Step(radius * unit)
 
 
 def _published_steps(point: Point) -> Vector:

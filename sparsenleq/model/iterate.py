@@ -21,8 +21,9 @@ class Iterate(Point):
     ----------
     trial_x, trial_f
         The last trial point and its residual, from `try_step` until `accept`.
-    max_step
-        The maximum norm of the step that led to x; infinite if none did.
+    max_step, relative_step
+        The maximum norm of the step that led to x, plain and with each unknown measured by its
+        size; infinite if none did.
     contraction
         The factor by which that step multiplied ``norm``.
     left_domain
@@ -38,6 +39,7 @@ class Iterate(Point):
         """Begin a solve in other vectors, since the last result owns the old ones."""
         self.x0, self.x, self.f = x0, self.pool.acquire(), self.pool.acquire()
         self.residual.start(x0, self.x, self.f)
+        self.scales.start(x0)
         self._arrive()
         self.max_x0, self.first_version = self.max_x, self.version
         self._best_norm = math.inf
@@ -45,7 +47,7 @@ class Iterate(Point):
     def _arrive(self) -> None:
         self.norm, self.max_residual = self.space.norms(self.f)
         self.max_x = self.space.max_norm(self.x)
-        self.max_step, self.contraction = math.inf, 0.0
+        self.max_step, self.relative_step, self.contraction = math.inf, math.inf, 0.0
         self.version += 1
         self._undefined_at = -1
         self._keeps_off_bounds = False
@@ -56,8 +58,8 @@ class Iterate(Point):
 
     @property
     def trial_step(self) -> float:
-        """The maximum norm of the last trial step at which F was evaluated."""
-        return self._trial[3]
+        """The relative length of the last trial step at which F was evaluated."""
+        return self._trial[4]
 
     @property
     def left_domain(self) -> bool:
@@ -71,20 +73,21 @@ class Iterate(Point):
         if not self._has_trial:
             self.trial_x, self.trial_f = self.pool.acquire(), self.pool.acquire()
             self._has_trial = True
-        parts = split(_advance, self.space.n, self.trial_x, self.x, float(alpha), d)
-        step, size = self.space.gather(parts).max(axis=(0, 1)).tolist()
+        arrays = self.trial_x, self.x, self.scales.floor, d
+        parts = split(_advance, self.space.n, *arrays, float(alpha))
+        step, relative, size = self.space.gather(parts).max(axis=(0, 1)).tolist()
         if step == 0 or alpha == 0:
             raise Stop()
         if not math.isfinite(size):
             return math.inf
         clipped = self.box is not None and self.space.any(self.box.outside(self.trial_x).any())
         if clipped:
-            step, size = self._clip()
+            step, relative, size = self._clip()
             if step == 0:
                 return math.inf
         self.residual.evaluate(self.trial_x, self.trial_f)
         norm, largest = self.space.norms(self.trial_f)
-        self._trial = norm, largest, size, step
+        self._trial = norm, largest, size, step, relative
         if norm == math.inf:
             self._undefined_at = self.version
             if clipped and not self._keeps_off_bounds:  # F may be undefined on the bound itself
@@ -92,13 +95,14 @@ class Iterate(Point):
                 return self.try_step(d, alpha)
         return norm
 
-    def _clip(self) -> tuple[float, float]:
+    def _clip(self) -> tuple[float, float, float]:
         assert self.box is not None
         outside = self.box.outside(self.trial_x)
         self.box.project(self.trial_x)
         if self._keeps_off_bounds:
             self.trial_x[outside] += _OFF_BOUND * (self.x - self.trial_x)[outside]
-        return self.space.max_norm(self.trial_x - self.x), self.space.max_norm(self.trial_x)
+        step = self.trial_x - self.x
+        return self.space.max_norm(step), self.relative(step), self.space.max_norm(self.trial_x)
 
     def accept(self) -> None:
         """Move to the last trial point."""
@@ -106,7 +110,7 @@ class Iterate(Point):
         if norm > self.norm:
             self._save_if_best()
         self.contraction = norm / self.norm if self.norm else math.inf
-        self.norm, self.max_residual, self.max_x, self.max_step = self._trial
+        self.norm, self.max_residual, self.max_x, self.max_step, self.relative_step = self._trial
         self.pool.release(self.x, self.f)
         self.x, self.f, self._has_trial = self.trial_x, self.trial_f, False
         del self.trial_x, self.trial_f
@@ -122,15 +126,17 @@ class Iterate(Point):
         """Move to x0, or with a seed to a random point that has the same signs."""
         x, f = self.x0.copy(), self.space.empty()
         if seed is not None:
-            x += self.space.random(seed) * np.where(x == 0, self.max_x0 or 1.0, x)
+            x += self.space.random(seed) * np.where(x == 0, self.first_sizes(), x)
         if self.evaluate(x, f) == math.inf:
             raise Stop(Status.DOMAIN_ERROR)
         self.jump(x, f)
+        self.scales.start(self.x0)
 
     def return_to_best(self) -> None:
         """Move to the accepted point with the smallest residual."""
         if self._best is not None and self._best_norm < self.norm:
             self.jump(*self._best)
+            self.scales.start(self.x0)
 
     def _save_if_best(self) -> None:
         if self.norm < self._best_norm:
@@ -141,14 +147,15 @@ class Iterate(Point):
 
 @kernel
 def _advance(
-    lo: int, hi: int, out: Vector, x: Vector, alpha: float, d: Vector
-) -> tuple[float, float]:
-    """out = x + alpha d, and the maximum norms of out - x and of out."""
-    out, x, d = out[lo:hi], x[lo:hi], d[lo:hi]
-    step = size = 0
+    lo: int, hi: int, out: Vector, x: Vector, floor: Vector, d: Vector, alpha: float
+) -> tuple[float, float, float]:
+    """out = x + alpha d. Returns the maximum norms of out - x, plain and relative, and of out."""
+    out, x, floor, d = out[lo:hi], x[lo:hi], floor[lo:hi], d[lo:hi]
+    step = relative = size = 0
     for i in range(out.size):
         moved = x[i] + alpha * d[i]
         step = max(step, magnitude(moved - x[i]))
+        relative = max(relative, magnitude((moved - x[i]) / max(abs(x[i]), floor[i])))
         size = max(size, magnitude(moved))
         out[i] = moved
-    return from_magnitude(step), from_magnitude(size)
+    return from_magnitude(step), from_magnitude(relative), from_magnitude(size)

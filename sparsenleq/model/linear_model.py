@@ -6,15 +6,23 @@ repeats none of them, and the stopping rule and the method share one correction.
 
 import math
 
+import numpy as np
+
 from sparsenleq.core.vectors import Vector, axpy
 from sparsenleq.jacobian import check
 from sparsenleq.jacobian.base import JacobianSource
+from sparsenleq.jacobian.influence import influence
 from sparsenleq.jacobian.matrix_free import directional_derivative
 from sparsenleq.linear.base import LinearSolver
 from sparsenleq.linear.operator import Operator
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linearisation import Linearisation
 from sparsenleq.model.reuse import Lag, forcing_term
+
+_USELESS = 1 - 1e-6  # a linear residual from which a solve has achieved nothing
+_TEST_STEP = 16.0  # difference steps; J is tested over a distance of its own, but not much longer
+_WRONG = 0.25  # the relative error along c from which J, and not curvature, holds the solve back
+_CONVERGING = 1e-6  # a correction below this may grow by rounding error alone
 
 
 class Model:
@@ -28,8 +36,10 @@ class Model:
         The factor by which ||F|| has still to fall, so that no inner solve goes further.
     refinements
         How often J has been made more accurate.
-    length, linear_residual
-        The maximum norm of the last correction c, and ||F - J c|| / ||F||.
+    error, own_error
+        The largest entry of the last correction c, relative to its unknown's size and to its value.
+    linear_residual
+        ||F - J c|| / ||F||.
     """
 
     def __init__(
@@ -38,8 +48,9 @@ class Model:
         self._point, self._linear, self.symmetric = point, linearisation, symmetric
         self._lag = Lag(point, linearisation, lag)
         self._c: Vector | None = None
-        self._corrected_at = self._checked_at = -1
-        self._verified_norm = self._newton_length = math.inf
+        self._corrected_at = self._checked_at = self._grown_at = -1
+        self._verified_norm = self._newton_error = math.inf
+        self.error = self.own_error = self.linear_residual = math.inf
         self.needed, self.refinements = 0.0, 0
 
     def close(self) -> None:
@@ -76,13 +87,38 @@ class Model:
         J = self._linear.J
         if J is None or (self.is_stale and not (or_earlier and J.is_stored)):
             self._corrected_at = -1
+            self._point.scales.follow(self._point.x, self._point.relative_step)
             J = self._linear.renew()
-            if self._doubts_first_steps() and self.verify():
-                return self.jacobian()
         return J
 
-    def _doubts_first_steps(self) -> bool:
-        return self.source.doubts_steps and self._point.max_step == math.inf
+    @property
+    def is_regularised(self) -> bool:
+        """Whether J is singular, so that solves are with J plus a tiny diagonal."""
+        return self._linear.is_regularised
+
+    def regularise(self) -> None:
+        """Solve with J plus a tiny diagonal, until J is renewed."""
+        self.jacobian()
+        self._lower_floors()
+        self._linear.regularise()
+        self._corrected_at = -1
+
+    def terms(self, v: Vector) -> Vector:
+        """|J| |v|, with the Jacobian at hand."""
+        self.jacobian(or_earlier=True)
+        return self._linear.terms(v)
+
+    def row_scales(self) -> Vector:
+        """The size of each row, with the Jacobian at hand."""
+        self.jacobian(or_earlier=True)
+        return self._linear.row_scales()
+
+    def equilibrate(self) -> bool:
+        """Have an iterative solver weigh all rows alike. Tells whether that is a change."""
+        if changes := self._linear.equilibrate():
+            self._corrected_at = -1
+            self.refinements += 1
+        return changes
 
     def solve(
         self, b: Vector, x: Vector, rtol: float, shift: float = 0.0, transpose: bool = False
@@ -105,15 +141,21 @@ class Model:
             self._corrected_at = -1
             self._rtol = rtol or forcing_term(point.contraction, self.needed)
             self.linear_residual = self.solve(point.f, c, self._rtol)
-            self.length = point.space.max_norm(c) if self.linear_residual < 1 - 1e-6 else math.inf
+            if self.linear_residual == math.inf and self.solver.is_exact and not self.is_stale:
+                self._linear.regularise()
+                self.linear_residual = self.solve(point.f, c, self._rtol)
+            self.error = self.own_error = math.inf
+            if self.linear_residual < _USELESS:
+                self.error, self.own_error = point.scales.max_norms(point.x, c)
             self._corrected_at = point.version
-        if self.is_stale and not self.length < point.max_step / 2:
+        if self.is_stale and not self.error < point.relative_step / 2:
             return self.correction(rtol, fresh=True)
-        if not self.is_stale and self.solver.is_exact:
-            earlier, self._newton_length = self._newton_length, self.length
-            if self.length > max(earlier, 1e-6 * point.max_x) and self.refine_if_wrong():
+        if not self.is_stale and self.solver.is_exact and self._grown_at != point.version:
+            earlier, self._newton_error = self._newton_error, self.error
+            self._grown_at = point.version
+            if self.error > max(earlier, _CONVERGING) and self.refine_if_wrong():
                 return self.correction(rtol)
-        return c if 0 < self.length < math.inf else None
+        return c if 0 < self.error < math.inf else None
 
     def _falls_short(self, rtol: float) -> bool:
         return self.linear_residual > rtol and self._rtol > rtol
@@ -125,47 +167,60 @@ class Model:
         direction, which is why F is differentiated along the correction itself.
         """
         point, c = self._point, self._c
-        if self.source.is_supplied or self._checked_at == point.version or self.length == math.inf:
+        if self.source.is_supplied or self._checked_at == point.version:
+            return False
+        if not 0 < self.error < math.inf or self.is_regularised:
             return False
         assert c is not None
         self._checked_at = point.version
-        size = (point.max_x or self.length) / self.length
-        t = min(max(2.0**-12, point.residual.precision**0.5 * size), 2.0**-12 * size)
-        with point.pool.take(2) as (error, in_x):
-            if directional_derivative(point, c, -t, error) == math.inf:
+        t = _TEST_STEP * math.sqrt(point.residual.precision) / self.error
+        with point.pool.take(2) as (defect, in_x):
+            if directional_derivative(point, c, -t, defect) == math.inf:
                 return False
-            axpy(-1.0, point.f, error)
+            axpy(-1.0, point.f, defect)
             if self.solver.is_exact:
-                self.solve(error, in_x, 0.1)
-                wrong = point.space.max_norm(in_x) > self.length / 4
+                self.solve(defect, in_x, 0.1)
+                norms = (point.scales.norm(point.x, v, self.error) for v in (in_x, c))
+                wrong = next(norms) > _WRONG * next(norms)
             else:
-                wrong = point.space.norm(error) > (self.linear_residual + 0.25) * point.norm
+                wrong = point.space.norm(defect) > (self.linear_residual + _WRONG) * point.norm
         return wrong and self.refine()
 
     def refine(self) -> bool:
-        """Make the next Jacobian more accurate, at more cost. Tells whether that was possible."""
+        """Make the next correction more accurate, at more cost. Tells whether that was possible."""
         if self._linear.J is None:
             return False
-        if (better := self.source.refined()) is None:
-            return self.verify()
-        self._replace(better)
+        if self._lower_floors():
+            self._replace(self.source)
+        elif (better := self.source.refined()) is not None:
+            self._replace(better)
+        else:
+            return self.verify() or self.equilibrate()
         return True
 
+    def _lower_floors(self) -> bool:
+        """Measure each unknown by the size that J gives it, where that is much smaller."""
+        point, J = self._point, self.jacobian(or_earlier=True)
+        if J.is_stored:
+            return point.scales.lower_to(1 / influence(point, J.entries(), point.space.empty()))
+        return point.scales.lower_to(np.abs(point.x))
+
     def verify(self) -> bool:
-        """Check a difference Jacobian, and repair its structure or its steps if it is wrong."""
+        """Check a difference Jacobian, and repair its steps or its structure if it is wrong.
+
+        ||F|| must fall fourfold between two checks, which bounds their share of the solve.
+        """
         point, source = self._point, self.source
         if not source.can_be_repaired or not point.norm < self._verified_norm / 4:
             return False
-        doubted = self._doubts_first_steps()
         self._verified_norm, earlier = point.norm, self._verified_norm
         J, references = self.jacobian(), check.references(point)
         if not check.is_wrong(point, J.apply, references, check.TOLERANCE):
-            self._verified_norm = point.norm if point.max_step == math.inf else earlier
             return False
         if point.contraction > 0.9:
             source.require_right_hint(J)
-        version = source.structure_version
-        self._replace(source.repaired(J, references[0].step, widen=not doubted))
+        version, widen = source.structure_version, check.lacks_entries(point, J, source.apply)
+        self._replace(source.repaired(J, references[0].step, widen))
         if self.source.structure_version != version:
             self._verified_norm = earlier
         return True

@@ -3,10 +3,17 @@
 import math
 from collections.abc import Callable
 
-from sparsenleq.core.vectors import Vector
+import numpy as np
+
+from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.jacobian.base import JacobianSource
+from sparsenleq.jacobian.steps import power_of_two
 from sparsenleq.linear.base import LinearSolver
+from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.operator import Operator
+
+_SAMPLES = 3  # random products that stand for |J| v; all three cancel to 1% in one row of 1e5
+_LARGEST_RIDGE = 2.0**-20  # well above the error in differences, and well below a small system's J
 
 
 class Linearisation:
@@ -18,15 +25,24 @@ class Linearisation:
         The Jacobian at hand, if any.
     structure
         For `Result`: how the last one was stored.
+    is_regularised
+        Whether solves are with J plus a tiny diagonal, since J itself is singular.
     """
 
-    def __init__(self, source: JacobianSource, make_solver: Callable[[], LinearSolver]) -> None:
+    def __init__(
+        self,
+        source: JacobianSource,
+        make_solver: Callable[[], LinearSolver],
+        may_equilibrate: bool = True,
+    ) -> None:
+        self._may_equilibrate = may_equilibrate  # not if the user's own operators stand for J^-1
         self.source, self._point = source, source.point
         self.solver, self._make_solver = make_solver(), make_solver
         self.J: Operator | None = None
         self.structure: str | None = None
         self._version, self._structure_version = -1, source.structure_version
         self._earlier_iterations = 0
+        self.is_regularised = self._equilibrates = False
 
     def reset(self) -> None:
         """Begin a solve. The last one's factorisation is tried before it is replaced."""
@@ -48,7 +64,7 @@ class Linearisation:
         return 0 if self.source.is_constant else self._point.version - self._version
 
     def renew(self) -> Operator:
-        self.J = None
+        self.J, self.is_regularised = None, False
         self.J = J = self.source.linearise()
         self._version, self._shift, self.structure = self._point.version, math.nan, J.structure
         return J
@@ -58,17 +74,81 @@ class Linearisation:
         self.source, self.J = source, None
         if source.structure_version != self._structure_version:
             self._structure_version = source.structure_version
-            self._earlier_iterations += self.solver.iterations
-            self.solver = self._make_solver()
+            self._renew_solver()
+
+    def _renew_solver(self) -> None:
+        self._earlier_iterations += self.solver.iterations
+        self.solver, self._shift = self._make_solver(), math.nan
+
+    def terms(self, v: Vector) -> Vector:
+        """|J| |v|: the size of each row's terms, if the unknowns have the sizes v."""
+        J, space = self.J, self._point.space
+        assert J is not None
+        if J.is_stored:
+            return row_sums(J.entries(), v, space.empty())
+        terms = space.zeros()
+        with space.pool.take(2) as (sample, product):
+            for seed in range(_SAMPLES):
+                J.apply(np.multiply(space.random(80 + seed, sample), v, out=sample), product)
+                np.maximum(terms, np.abs(product, out=product), out=terms)
+        return terms
+
+    def row_scales(self) -> Vector:
+        """The size of each row: its terms, with each unknown at its size, and F itself."""
+        rows = self.terms(self._point.sizes()) + np.abs(self._point.f)
+        return np.where(rows > 1e-290, rows, 1.0)
+
+    def _ridge(self) -> Vector:
+        """A diagonal that makes a singular J regular, and leaves the rest of its spectrum alone.
+
+        A second-order operator on n points has eigenvalues down to about 1 / n^2 of its entries.
+        """
+        point, space = self._point, self._point.space
+        assert self.J is not None
+        sizes, rows = point.sizes(), self.row_scales()
+        v = space.random(83)
+        sign = math.copysign(1.0, space.dot(v, self.J @ (v * sizes) / rows))  # of the diagonal
+        return sign * min(max(space.size**-2 / 64, 4 * EPS), _LARGEST_RIDGE) * rows / sizes
+
+    def regularise(self) -> None:
+        """Solve with J plus its `_ridge`, until J is renewed."""
+        self.is_regularised, self._shift = True, math.nan
+
+    def equilibrate(self) -> bool:
+        """From now on, let an iterative solver see rows and unknowns of size 1.
+
+        Its tolerance then holds for each row on its own scale. That spoils any symmetry, so it
+        waits until rows are seen to be neglected. Tells whether this is a change.
+        """
+        if self._equilibrates or self.solver.is_exact or not self._may_equilibrate:
+            return False
+        self._equilibrates = True
+        self._renew_solver()
+        return True
 
     def solve(
         self, b: Vector, x: Vector, rtol: float, shift: float = 0.0, transpose: bool = False
     ) -> float:
         """x = (J + shift I)^-1 b for the J at hand. Returns the relative linear residual."""
-        assert self.J is not None
         with self._point.residual.clock.charging("linear solver"):
             if shift != self._shift:
                 self._shift = math.nan  # until the set-up is through: it may be interrupted
-                self.solver.set_up(self.J.shifted(shift) if shift else self.J)
+                self.solver.set_up(self._matrix(shift))
                 self._shift = shift
-            return (self.solver.solve_transpose if transpose else self.solver.solve)(b, x, rtol)
+            solve = self.solver.solve_transpose if transpose else self.solver.solve
+            if not self._equilibrates:
+                return solve(b, x, rtol)
+            before, after = self._factors[::-1] if transpose else self._factors
+            residual = solve(before * b, x, rtol)
+            x *= after
+            return residual
+
+    def _matrix(self, shift: float) -> Operator:
+        J = self.J
+        assert J is not None
+        if shift or self.is_regularised:
+            J = J.shifted(shift or self._ridge())
+        if self._equilibrates:
+            self._factors = power_of_two(1 / self.row_scales()), power_of_two(self._point.sizes())
+            J = J.scaled(*self._factors)
+        return J

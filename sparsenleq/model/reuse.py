@@ -9,6 +9,11 @@ from sparsenleq.model.linearisation import Linearisation
 LARGE = 10_000
 """Unknowns; with fewer, a Jacobian takes little longer than the overhead of a step."""
 
+FEW_UNKNOWNS = 1000
+"""Up to this many unknowns, a few more Jacobians or starts take no time worth saving."""
+
+_UNCHANGED = 1e-6  # after a relative step this short, a new Jacobian would be the same
+
 
 class Lag:
     """Keeps a factorisation while each step multiplies ||F|| by at most ``slowest``."""
@@ -22,7 +27,7 @@ class Lag:
         """Whether to go on with it, when ||F|| has still to fall by the factor ``needed``."""
         point, linear, earlier = self._point, self._linear, self._contraction
         self._contraction = rate = point.contraction
-        if self._slowest == 0 or point.max_step <= 1e-6 * point.max_x:
+        if self._slowest == 0 or point.relative_step <= _UNCHANGED:
             return self._slowest > 0
         if not linear.solver.is_exact or rate > self._slowest:
             return False

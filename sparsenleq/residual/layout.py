@@ -63,6 +63,15 @@ class Layout:
         """A view of v with the user's type and shape."""
         return self.flat(v).reshape(self.shape)
 
+    def index(self, i: int, flat: bool = False) -> str:
+        """Entry i of the real vector, as the user would index it: "7", or "2, 1"."""
+        i //= 2 if self.is_complex else 1
+        return (
+            str(i)
+            if flat or not self.shape
+            else ", ".join(map(str, np.unravel_index(i, self.shape)))
+        )
+
     def store(self, value: Any, out: Vector, name: str) -> None:
         """Copy what ``name`` returned into ``out``."""
         array = numbers(value, f"what {name} returns")

@@ -119,6 +119,12 @@ class Options:
         return self.preconditioner is not None and not _one_of(self.preconditioner, ("auto",))
 
     @property
+    def supplies_inverse(self) -> bool:
+        """Whether the user gave an operator that stands for the inverse of J."""
+        given = self.preconditioner
+        return callable(self.linear_solver) or not (given is None or isinstance(given, str))
+
+    @property
     def wants_entries(self) -> bool:
         """Whether the linear algebra asked for is impossible without the Jacobian's entries."""
         return self.factorises or _one_of(self.preconditioner, tuple(select.PRECONDITIONERS))

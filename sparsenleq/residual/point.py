@@ -2,6 +2,7 @@
 
 from sparsenleq.core.vectors import Vector
 from sparsenleq.residual.base import Residual
+from sparsenleq.residual.scales import Scales
 
 
 class Point:
@@ -15,6 +16,8 @@ class Point:
         The Euclidean and maximum norms of f.
     max_x, max_x0
         The maximum norms of x and x0.
+    scales
+        The sizes of the unknowns.
     version
         Changes whenever x does, so that what was computed at x can be cached.
     """
@@ -30,7 +33,20 @@ class Point:
     def __init__(self, residual: Residual) -> None:
         self.residual, self.space, self.box = residual, residual.space, residual.box
         self.pool = self.space.pool
+        self.scales = Scales(self.space)
         self.version = 0
+
+    def sizes(self, out: Vector | None = None) -> Vector:
+        """The size of each unknown: |x|, but no less than its floor."""
+        return self.scales.sizes(self.x, out)
+
+    def first_sizes(self) -> Vector:
+        """The sizes that x0 suggested."""
+        return self.scales.at_start(self.x0, self.space.empty())
+
+    def relative(self, v: Vector) -> float:
+        """The largest entry of v, each measured by the size of its unknown."""
+        return self.scales.max_norms(self.x, v)[0]
 
     def evaluate(self, x: Vector, out: Vector) -> float:
         """out = F(x), with x first projected on the bounds. The norm is inf if F is undefined."""

@@ -1,33 +1,83 @@
-"""Why an iteration failed, found out at the best point that it reached."""
+"""Why an iteration failed, and in which rows, found out at the best point that it reached."""
 
 import numpy as np
 
+from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.jacobian import check
-from sparsenleq.jacobian.steps import common_size
 from sparsenleq.linear.operator import applied
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.residual.layout import Layout
 from sparsenleq.status import Status, Stop
+from sparsenleq.stopping.rows import sampled_terms
+
+_FAR = 1e12  # times its first size: an unknown this large may be running off
+_AT_BOUND = 1e-8  # of an unknown's size
+_WORTH_A_JACOBIAN = 1000  # unknowns up to which one is built just to explain a failure
+_POOR_SOLVE = 0.1  # a relative linear residual that no forcing term allows
+_NEAR = 0.01  # a relative correction below this points at a root nearby, and not at a minimum
+_FLAT = 0.999  # the part of ||F|| that is left along the gradient at a minimum
+_LENGTHS = [16.0**-k for k in range(8)]  # of the steps along it, relative to the sizes
+_NAMED = 3  # rows or unknowns in a message
+_COMPARABLE = 1e-3  # of the worst; better ones are not named
+_LINES = 3  # samples of the rows' terms
 
 
-def diagnose(point: Iterate, model: Model, stop: Stop, left_domain: bool, suspect: str) -> Stop:
+def diagnose(
+    point: Iterate, model: Model, layout: Layout, stop: Stop, left_domain: bool, suspect: str
+) -> Stop:
     """The most specific cause for which there is evidence; failing that, ``stop`` itself."""
     if stop.status is Status.DIVERGED or stop.detail:
         return stop
-    far = point.max_x > 1e12 * max(point.max_x0, 1.0)
-    if far and point.evaluate(2 * point.x, point.space.empty()) <= 1.01 * point.norm:
-        return Stop(Status.DIVERGED)
-    if cause := _wrong_derivative(point, model, suspect) or _active_bound(point):
+    if cause := _runaway(point, layout) or _wrong_derivative(point, model, suspect):
+        return cause
+    if cause := _active_bound(point, layout):
         return cause
     if left_domain or stop.status is Status.DOMAIN_ERROR:
         return Stop(Status.DOMAIN_ERROR)
-    if not model.has_linearised and point.space.size > 1000:
-        return stop  # the method used no Jacobian, and one is not worth building now
+    if not model.has_linearised and point.space.size > _WORTH_A_JACOBIAN:
+        return stop
     if _is_minimum(point, model):
         return Stop(Status.LOCAL_MINIMUM)
-    if 0.1 < model.linear_residual < 1:
+    if _POOR_SOLVE < model.linear_residual < 1:
         return Stop(Status.LINEAR_SOLVER)
     return stop
+
+
+def worst_rows(point: Iterate, layout: Layout, may_evaluate: bool) -> str:
+    """A sentence on the rows that are largest: for their own terms, if those may be sampled."""
+    badness = np.abs(point.f)
+    if may_evaluate:
+        badness /= badness + sampled_terms(point, point.x, point.f, _LINES)
+    named = [
+        f"F[{index}] = {value:.3g}"
+        for index, value in _worst(point.space, layout, badness, point.f)
+    ]
+    return f"Furthest from zero: {', '.join(named)}." if named else ""
+
+
+def _worst(
+    space: Space, layout: Layout, badness: Vector, values: Vector
+) -> list[tuple[str, float]]:
+    """The index and the value of the few entries that are worst, on all ranks."""
+    badness = np.nan_to_num(badness)
+    mine, table = np.argsort(-badness, kind="stable")[:_NAMED], np.zeros((_NAMED, 3))
+    table[: mine.size] = np.column_stack([badness[mine], space.offset + mine, values[mine]])
+    table = space.gather(table).reshape(-1, 3)
+    table = table[np.argsort(-table[:, 0], kind="stable")[:_NAMED]]
+    table = table[table[:, 0] > _COMPARABLE * table[0, 0]]
+    return [(layout.index(int(i), space.comm is not None), value) for _, i, value in table]
+
+
+def _runaway(point: Iterate, layout: Layout) -> Stop | None:
+    """Unknowns that are huge, and that F would like to be larger still."""
+    growth = np.abs(point.x) / point.first_sizes()
+    if not point.space.any((far := growth > _FAR).any()):
+        return None
+    if point.evaluate(point.x + far * point.x, point.space.empty()) * _FLAT > point.norm:
+        return None
+    named = (f"x[{i}] = {value:.3g}" for i, value in _worst(point.space, layout, growth, point.x))
+    return Stop(Status.DIVERGED, f"Furthest out: {', '.join(named)}.")
 
 
 def _wrong_derivative(point: Iterate, model: Model, suspect: str) -> Stop | None:
@@ -37,11 +87,11 @@ def _wrong_derivative(point: Iterate, model: Model, suspect: str) -> Stop | None
     return None
 
 
-def _active_bound(point: Iterate) -> Stop | None:
+def _active_bound(point: Iterate, layout: Layout) -> Stop | None:
     if (box := point.box) is None:
         return None
     x, space = point.x, point.space
-    near = 1e-8 * np.maximum(np.abs(x), np.abs(point.x0))
+    near = _AT_BOUND * np.maximum(np.abs(x), np.abs(point.x0))
     lower, upper = x - box.lower <= near, box.upper - x <= near
     active = np.flatnonzero(lower | upper)
     first = [0, 0, 0, 0]
@@ -53,22 +103,26 @@ def _active_bound(point: Iterate) -> Stop | None:
         return None
     _, index, is_upper, value = ranks[ranks[:, 0] > 0][0]
     others = f", and {count - 1} more are at theirs" if count > 1 else ""
-    side = "upper" if is_upper else "lower"
-    return Stop(
-        Status.ACTIVE_BOUND, f"Unknown {index:.0f} is at its {side} bound {value:g}{others}."
-    )
+    name, side = layout.index(int(index), space.comm is not None), "upper" if is_upper else "lower"
+    name = f"({name})" if "," in name else name
+    return Stop(Status.ACTIVE_BOUND, f"Unknown {name} is at its {side} bound {value:g}{others}.")
 
 
 def _is_minimum(point: Iterate, model: Model) -> bool:
-    """Whether Newton points far off, and ||F|| falls by next to nothing along its gradient."""
-    if model.correction(fresh=True) is not None and model.length < point.max_x / 100:
+    """Whether Newton points far off, and ||F|| falls by next to nothing along its gradient.
+
+    The steps have been lengthened until F responds, so a zero gradient is no lost step.
+    """
+    if model.correction(fresh=True) is not None and model.error < _NEAR:
         return False
-    space, J = point.space, model.jacobian()
+    space, J, sizes = point.space, model.jacobian(), np.maximum(point.sizes(), point.first_sizes())
     # Without a transpose, J F stands in for the gradient J'F. It is right if J is symmetric.
-    direction = applied(J.apply_transpose if J.has_transpose else J.apply, point.f / point.norm)
-    if (length := space.max_norm(direction)) == 0:
+    gradient = sizes * applied(
+        J.apply_transpose if J.has_transpose else J.apply, point.f / point.norm
+    )
+    if (slope := space.max_norm(gradient)) == 0:
         return True
-    reach, out = max(point.max_x, common_size(point)) / length, space.empty()
-    steps = (sign * reach * 16.0**-k for k in range(8) for sign in (1, -1))
-    flat = min(point.evaluate(point.x - t * direction, out) for t in steps) > 0.999 * point.norm
-    return flat and (J.has_transpose or length * (point.max_x or 1.0) < 1e-3 * point.max_residual)
+    direction, out = sizes * (gradient / slope), space.empty()
+    steps = (sign * length for length in _LENGTHS for sign in (1, -1))
+    flat = min(point.evaluate(point.x - t * direction, out) for t in steps) > _FLAT * point.norm
+    return flat and (J.has_transpose or slope < (1 - _FLAT) * point.max_residual)

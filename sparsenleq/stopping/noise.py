@@ -6,7 +6,7 @@ Three precautions keep a function without a root from passing:
 
 - the line starts off x, so that a kink, a jump or a square root at x does not count as noise;
 - noise is the same at any spacing, so a level that is not is curvature or a kink, and is dropped;
-- F and its noise must be far smaller than the change in F a little way off, on both sides.
+- noise is far smaller than the rise of F a little way off, on both sides.
 
 At a singular root F has no noise to speak of, since its terms vanish too. There the level is how
 much F bends when x changes in its last five digits.
@@ -17,84 +17,87 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsenleq.core.vectors import Vector
-from sparsenleq.model.iterate import Iterate
-from sparsenleq.stopping.rows import crossing
+from sparsenleq.residual.point import Point
+from sparsenleq.stopping.rows import changes, crossing, residual_at
 
-_SPACING = 2.0**-22  # two units in the last place of single precision
-_LAST_DIGITS = 2.0**-34
-_WAY_OFF = 2.0**-7
-_BESIDE = 256  # spacings from x to the start of a line
-_LINES = 12
+_FINE = 2.0**-22  # the spacing on a line: two units in the last place of single precision
+_COARSER = 256.0  # the second spacing over the first
+_SAME = 8.0  # the ratio up to which two samples of noise count as the same level
+_BESIDE = 256  # spacings from x to the start of a line; a root's fourth difference has died there
+_LAST_DIGITS = 2.0**-34  # of x
+_LAST_BITS = 2.0**-48  # of x; a row that crosses zero this near is as small as x can make it
+_WAY_OFF = 2.0**-4  # of the sizes
+_FAR_SMALLER = 2.0**-8  # than the rise; single precision is, and a bounded function far out is not
+_ROUNDING = 2.0**12  # rounding units: a fourth difference of plain rounding error, over the rise
+_WITHIN = 4.0  # levels; F is one sample of the noise, and the level the largest of a few
+_SURE, _MOST_LINES = 3, 12  # lines to be sure that a level is not low by chance, and in all
+_HIDDEN_TERMS = (0.0, 2.0**-20, 1.0)  # of its first size, an unknown's least size on the lines
 
 
 class Level(NamedTuple):
-    """How F was found to be at its rounding level."""
+    """For each row, as sampled."""
 
-    least: float  # the size given to smaller unknowns; 0 unless the noise comes from other terms
-    noisy: bool  # false if every row is zero or vanishes with its slope, as at a singular root
+    noise: Vector
+    rise: Vector  # the change a way off, on its lower side
 
 
-def rounding_level(point: Iterate, normwise: bool = True) -> Level | None:
-    """None if F is above it. Overwrites the trial vectors.
+def rounding_level(point: Point) -> Level | None:
+    """None if some row is above its level.
 
-    If ``normwise``, a row also passes by changing sign within the last digits of the largest
-    unknown.
+    Terms that F hides, as exp(x) - 1 does near zero, show their noise only on longer lines.
+    Those may be far too long for F, and make its ripples look like noise; so there, nothing above
+    plain rounding error counts.
     """
-    reach = max(point.max_x, point.max_x0, 1.0)
-    for least in (0.0, 2.0**-20 * reach, reach):
-        if level := _measure(point, least, normwise):
+    own, first = np.abs(point.x), point.first_sizes()
+    tried, hidden = None, min(_ROUNDING * point.residual.precision, _FAR_SMALLER)
+    for part in _HIDDEN_TERMS:
+        sizes = np.maximum(own, part * first)
+        is_new = tried is None or point.space.any((sizes > _SAME * tried).any())
+        if is_new and (level := _measure(point, tried := sizes, hidden if part else _FAR_SMALLER)):
             return level
     return None
 
 
-def _measure(point: Iterate, least: float, normwise: bool) -> Level | None:
-    space, f, sizes = point.space, np.abs(point.f), np.maximum(np.abs(point.x), least)
-    rise, bend, fine, coarse = (space.zeros() for _ in range(4))
-    vanishes, crosses = f == 0, f == 0
-    left: list[float] = []  # rows unexplained after each line
-    for line in range(_LINES):
+def rise(point: Point, sizes: Vector, line: int) -> Vector:
+    """How far each row moves at least, a way off x on either side."""
+    ahead, behind = changes(point, _WAY_OFF * sizes * point.space.random(50 + line))
+    return np.nan_to_num(np.fmin(np.abs(ahead), np.abs(behind)))
+
+
+def _measure(point: Point, sizes: Vector, most: float) -> Level | None:
+    """``most`` is the largest noise that is believed, relative to the rise."""
+    space, f, own = point.space, np.abs(point.f), np.abs(point.x)
+    rises, bend, fine, coarse = (space.zeros() for _ in range(4))
+    passed, left = f == 0, []
+    for line in range(_MOST_LINES):
         signs = space.random(50 + line)
-        rise = np.fmax(rise, np.fmin(*map(np.abs, _changes(point, _WAY_OFF * sizes * signs))))
-        deep = f <= rise / 20
-        if line < 2 and not space.any(deep.any()):
-            left.append(space.size)
+        np.maximum(rises, rise(point, sizes, line), out=rises)
+        deep = f <= _WITHIN * most * rises
+        if line < _SURE and space.sum(float(np.sum(~deep))) > space.size / 2:
+            left.append(float(space.size))
+            if line + 1 == _SURE:
+                break
             continue
-        ahead, behind = _changes(point, _LAST_DIGITS * np.abs(point.x) * signs)
+        ahead, behind = changes(point, _LAST_DIGITS * own * signs)
         even = np.minimum(np.abs(ahead + behind), 2 * np.fmin(np.abs(ahead), np.abs(behind)))
         bend = np.fmax(bend, even)
-        vanishes |= (f <= 4 * even) & (even >= np.abs(ahead - behind) / 100)
-        fine = np.fmax(fine, _fourth_difference(point, _SPACING * sizes * signs))
-        coarse = np.fmax(coarse, _fourth_difference(point, 32 * _SPACING * sizes * signs))
-        # A few lines are needed to be sure that the level is low, and not just low by chance.
-        is_noise = (line >= 2) & (coarse <= 12 * fine) & (np.maximum(fine, coarse) <= rise / 4)
+        fine = np.fmax(fine, _fourth_difference(point, _FINE * sizes * signs))
+        coarse = np.fmax(coarse, _fourth_difference(point, _COARSER * _FINE * sizes * signs))
+        is_noise = (coarse <= _SAME * fine) & (np.maximum(fine, coarse) <= most * rises)
+        is_noise &= line + 1 >= _SURE
         level = np.maximum(bend, np.where(is_noise, np.minimum(fine, coarse), 0.0))
-        if normwise:
-            crosses |= crossing(point, point.x, point.f, 2.0**-48, 50 + line)
-        left.append(space.sum(float(np.sum(~(crosses | (deep & (f <= 4 * level)))))))
+        passed |= deep & crossing(point, _LAST_BITS * own * signs, 1.0)
+        left.append(space.sum(float(np.sum(~(passed | (deep & (f <= _WITHIN * level)))))))
         if left[-1] == 0:
-            return Level(least, space.any(not vanishes.all()))
-        if line >= 2 and left[-1] > left[-3] / 2 and (line > 5 or left[-1] > 3):
+            return Level(_WITHIN * np.maximum(level, f), rises)
+        if len(left) > _SURE + 1 and left[-1] > left[-_SURE] / 2:
             break  # more lines help only the rows that were unlucky
     return None
 
 
-def _changes(point: Iterate, d: Vector) -> list[Vector]:
-    """F(x + d) - F(x) and F(x - d) - F(x); NaN where a bound or the domain is in the way."""
-    changes = [_residual(point, point.x + step) - point.f for step in (d, -d)]
-    if point.box is not None:
-        changes = [np.where(change == 0, np.nan, change) for change in changes]
-    return changes
-
-
-def _fourth_difference(point: Iterate, d: Vector) -> Vector:
+def _fourth_difference(point: Point, d: Vector) -> Vector:
     if point.box is not None:
         d = np.where(point.box.outside(point.x + (_BESIDE + 4) * d), -d, d)
     # The points are rounded, so the rounding of x itself shows as noise too.
-    values = [_residual(point, point.x + k * d) for k in range(_BESIDE, _BESIDE + 5)]
+    values = [residual_at(point, point.x + k * d) for k in range(_BESIDE, _BESIDE + 5)]
     return np.abs(np.diff(values, 4, axis=0)[0])
-
-
-def _residual(point: Iterate, x: Vector) -> Vector:
-    point.residual.evaluate(x, f := point.space.empty())
-    f[np.isinf(f)] = np.nan
-    return f

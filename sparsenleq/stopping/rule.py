@@ -1,214 +1,224 @@
-"""What success means.
+"""Success without ``ftol``: a root exists near x, and each unknown is right on its own scale.
 
-With ``ftol``, that the residual meets it. Without, one of two things.
+It is shown in one of two ways.
 
-*The Newton correction c = J^-1 F is below xtol ||x||, and can be believed.* A wrong, old or coarse
-J, or a pole, gives a small c too. So F is evaluated well beyond x - c, and must behave there as the
-linear model says, both in ||F|| and after J^-1 is applied: it then changes sign around x - c. Each
-row must also be small against its own terms (see `rows`).
+*By the Newton correction* c = J^-1 F. It must be small in each unknown (`accuracy`), and F must
+change sign around x - c as the linear model says (`existence`).
 
-*F is at the level of its own rounding error* (see `noise`), and Newton's method can do no better.
-That covers singular roots, noisy residuals and roots at zero (see `zero`).
+*By the rounding level*, when the iteration has come to rest. Each row must be within its own noise
+(`noise`), and that noise must pin x down, or leave it free along a family of roots (`singular`).
+
+The rule moves nothing. Where a better point is at hand, it proposes that instead of a verdict.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from sparsenleq.core.vectors import EPS, Vector, axpy
-from sparsenleq.jacobian.matrix_free import directional_derivative
+from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
-from sparsenleq.residual.layout import Layout
-from sparsenleq.residual.options import Options
 from sparsenleq.status import Status, Stop
-from sparsenleq.stopping.noise import rounding_level
-from sparsenleq.stopping.rows import worst_row
-from sparsenleq.stopping.zero import Move, has_faded, root_at_zero
+from sparsenleq.stopping import accuracy, existence, singular
+from sparsenleq.stopping.noise import Level, rise, rounding_level
+from sparsenleq.stopping.rows import residual_at
+from sparsenleq.stopping.zero import VANISHED, root_at_zero
 
-FEW_UNKNOWNS = 1000
-"""Up to this many unknowns extra care is cheap, and no grid is so fine that J looks singular."""
+NOT_UNIQUE = "The root is not unique: the Jacobian is singular, and x is one of a family of roots."
+
+_LOOSEST = 1e-3  # the largest relative error in x that rounding may excuse
+_GRACE = 2  # Newton steps for unknowns far below their floors; each gains 4 to 16 digits
+_CLOSER = 1 / 8  # the fall in the error after which a test that has failed is tried again
+_LAST_DIGITS = 2.0**-36  # a relative step below which the bend of F can be a rounding level
+_STAGNANT = 0.25  # of the last step; a correction above this is not converging
+_SPECTRAL_RTOL = 0.05  # with multigrid, this relative residual gives the size of c
+_TIGHTEST, _LOOSEST_RTOL = 1e-8, 1e-4  # without it, a looser solve can miss the smooth part of c
+_ALL_BOXES = 4  # that `existence` knows
+_STANDS_OUT = 16.0  # times the noise: a first residual that the solve has really removed
+_DOUBLE = 2.0**-36  # of the rise; noise below this is that of double precision
+_REMOVED = 0.1  # the part of c that a Newton step leaves, if c is no noise
 
 
-class ResidualRule:
-    """norm(F) <= ftol."""
+class Move(NamedTuple):
+    """A better point than x."""
 
-    def __init__(self, point: Iterate, options: Options, layout: Layout) -> None:
-        assert options.ftol is not None
-        self._point, self._ftol, self._order = point, options.ftol, options.norm
-        self._layout = layout
+    x: Vector
+    f: Vector
 
-    def needed(self) -> float:
-        return self._ftol / (self._norm() or 1.0)
 
-    def verdict(self, newton: bool) -> Status | None:
-        return Status.RESIDUAL_TOLERANCE if self._norm() <= self._ftol else None
+class Correct(NamedTuple):
+    """x - c is a better point, whatever the method would make of it."""
 
-    def verdict_at_rest(self) -> Status | None:
-        if rounding_level(self._point) is not None:
-            raise Stop(Status.FTOL_TOO_SMALL)
-        return None
+    c: Vector
 
-    def _norm(self) -> float:
-        point, p = self._point, self._order
-        if p == 2 or point.norm == 0:
-            return point.norm
-        if p == math.inf and not self._layout.is_complex:
-            return point.max_residual
-        moduli = np.abs(self._layout.flat(point.f))
-        largest = point.space.max(float(moduli.max()))
-        if p == math.inf:
-            return largest
-        return largest * point.space.sum(float(np.sum((moduli / largest) ** p))) ** (1 / p)
+
+Verdict = Stop | Move | Correct | None
 
 
 class ErrorRule:
-    """x is accurate. Instead of a verdict it may propose a `Move` to a root at zero."""
-
     def __init__(self, point: Iterate, model: Model, xtol: float) -> None:
         self._point, self._model, self._xtol = point, model, xtol
         # Tests that cost residual calls and have failed wait until these have been undercut.
-        self._next_norm = self._next_zero = self._next_noise = math.inf
-        self._unsettled = math.inf
+        self._next_look = self._next_test = self._next_zero = self._next_noise = math.inf
+        self._grace, self._may_return = _GRACE, True
 
     def needed(self) -> float:
-        left = self._point.max_step * self._point.contraction  # a guess at the error in x
-        return self._xtol * self._point.max_x / left / 10 if 0 < left < math.inf else 0.0
+        """The factor by which ||F|| has still to fall, by a guess at the error in x."""
+        left = self._point.relative_step * self._point.contraction
+        return self._xtol / left / 10 if 0 < left < math.inf else 0.0
 
-    def verdict(self, newton: bool) -> Status | Move | None:
+    def verdict(self, newton: bool) -> Verdict:
         """After a step. Unless the method computes c anyway, c waits until the steps are small."""
-        point = self._point
+        point, model = self._point, self._model
         if point.norm == 0:
             return self._exact()
-        reach = max(point.max_x, point.max_x0)
         if not newton:
-            if point.max_step > self._xtol * reach or point.norm > self._next_norm:
+            if point.relative_step > min(self._xtol, self._next_look):
                 return None
-            self._next_norm = point.norm / 10
-        if self._is_accurate(patient=True):
-            return Status.STEP_TOLERANCE
-        length = min(self._model.length, point.max_step)
-        if length <= min(self._xtol * reach, self._next_zero):
-            self._next_zero = length / 64
-            if move := self._root_at_zero():
-                return move
-        if length <= min(2.0**-36 * point.max_x, self._next_noise):
-            self._next_noise = length / 64
-            return self._rounding(normwise=False)
+            self._next_look = _CLOSER * point.relative_step
+        c = model.correction()
+        error = min(model.error, point.relative_step)
+        stagnant = _STAGNANT * point.relative_step < model.error <= _LOOSEST
+        if (model.error <= self._xtol or stagnant) and model.error < self._next_test:
+            if verdict := self._by_correction(self._xtol if not stagnant else _LOOSEST):
+                self._next_look = math.inf
+                return verdict
+            c, self._next_test = model.correction(), _CLOSER * model.error
+        if error <= _LOOSEST and point.max_step <= self._next_zero:
+            self._next_zero = _CLOSER**2 * point.max_step
+            if (model.own_error > VANISHED) and (zero := root_at_zero(point, c, self._xtol)):
+                return Move(*zero)
+        if error <= min(_LAST_DIGITS, self._next_noise):
+            self._next_noise = _CLOSER**2 * error
+            return self._by_rounding()
         return None
 
-    def verdict_at_rest(self) -> Status | Move | None:
+    def verdict_at_rest(self) -> Verdict:
         """When the iteration has stopped making progress."""
         if self._point.norm == 0:
             return self._exact()
-        if self._is_accurate(patient=False):
-            return Status.STEP_TOLERANCE
-        return self._root_at_zero() or self._rounding(normwise=True)
+        if verdict := self._by_correction(_LOOSEST):
+            return verdict
+        if zero := root_at_zero(self._point, self._model.correction(), self._xtol):
+            return Move(*zero)
+        return self._by_rounding()
 
-    def _exact(self) -> Status:
-        if has_faded(self._point):
-            raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
-        return Status.ROUNDING_LEVEL
-
-    def _is_accurate(self, patient: bool) -> bool:
-        point, model = self._point, self._model
-        for fresh in (False, True):
-            if (c := self._small_correction(fresh)) is None:
-                return False
-            # The probe is as long as a difference step: for the largest unknown, or else for each.
-            reach = max(2.0**-26, point.residual.precision**0.5)
-            if self._is_linear(c, reach * point.max_x / model.length) or self._is_linear(
-                c, reach / 64 / _largest_ratio(point, c)
-            ):
-                return self._rows_are_small(patient)
-            if not model.is_stale:
-                break
-        if model.length <= 1e-6 * point.max_x:
-            model.refine()
-        return False
-
-    def _small_correction(self, fresh: bool) -> Vector | None:
-        point, model = self._point, self._model
-        limit = self._xtol * point.max_x
-        if model.correction(fresh=fresh) is None or model.length > limit:
+    def _by_correction(self, limit: float) -> Verdict:
+        """``limit`` is the largest error that rounding may excuse."""
+        point, model, xtol = self._point, self._model, self._xtol
+        if (c := self._accurate_correction(max(limit, xtol))) is None:
             return None
-        # A loose inner solve removes the rough part of the error and can leave the smooth part.
-        rtol = min(max(EPS * point.max_x / model.length, 1e-8), 1e-4)
-        rtol = 0.05 if model.solver.is_spectrally_equivalent else rtol
+        u, is_accurate = None, model.error <= xtol
+        if model.own_error > xtol:
+            u = accuracy.uncertainty(point, model)
+            if not accuracy.is_resolved(point, c, u, xtol):
+                if not is_accurate:
+                    return None
+                if point.max_x <= VANISHED * point.max_x0 and (
+                    zero := root_at_zero(point, c, xtol)
+                ):
+                    return Move(*zero)
+                if self._grace:
+                    self._grace -= 1
+                    return Correct(c)
+                if not accuracy.is_linear_across(point, model, c):
+                    return None
+            elif point.relative(u) > _LOOSEST and not is_accurate:
+                return None
+            u = None if is_accurate else u
+        if not model.solver.is_exact and accuracy.neglects_rows(
+            point, model, max(xtol, model.error)
+        ):
+            return self._by_correction(limit) if model.equilibrate() else None
+        if existence.has_simple_root(point, model, c, u, 1 if model.is_stale else _ALL_BOXES):
+            is_free = not model.solver.is_exact and singular.has_free_constant(point, model)
+            status = Status.STEP_TOLERANCE if is_accurate else Status.ROUNDING_LEVEL
+            return Stop(status, NOT_UNIQUE * is_free)
+        if model.is_stale:
+            model.jacobian()
+            return self._by_correction(limit)
+        if is_accurate and existence.has_nonsmooth_root(point, model, c, xtol):
+            return Stop(Status.STEP_TOLERANCE)
+        return None
+
+    def _accurate_correction(self, limit: float) -> Vector | None:
+        """c, if it is within the limit. An iterative solve is tightened first."""
+        model = self._model
+        if model.correction() is None or model.error > limit or model.is_regularised:
+            return None
+        rtol = min(max(EPS / model.error, _TIGHTEST), _LOOSEST_RTOL)
+        rtol = _SPECTRAL_RTOL if model.solver.is_spectrally_equivalent else rtol
         c = model.correction(rtol)
-        return c if model.length <= limit and model.linear_residual <= rtol else None
+        return c if model.error <= limit and model.linear_residual <= rtol else None
 
-    def _is_linear(self, c: Vector, t: float) -> bool:
-        """Whether the slope of F from x to x - t c is the J c = F that the model claims."""
+    def _exact(self) -> Verdict:
+        """F is zero to the last bit, which underflow and cancellation can bring about too."""
         point, model = self._point, self._model
-        t = 2.0 ** math.frexp(min(max(t, 4.0), 1e100))[1]
-        directional_derivative(point, c, -t, error := point.space.empty())
-        misfit = point.space.norm(axpy(-1.0, point.f, error)) / point.norm
-        if not misfit <= 0.5:
-            return False
-        if misfit == 0 or (misfit < 1e-3 and not model.solver.is_exact):
-            return True
-        model.solve(error, in_x := point.space.empty(), 0.1)
-        return point.space.max_norm(in_x) <= model.length / 2
+        if not point.space.any((point.x != point.x0).any()):
+            return Stop(Status.ROUNDING_LEVEL)
+        if model.has_linearised and existence.has_simple_root(point, model, point.f, None, 1):
+            is_free = not model.solver.is_exact and singular.has_free_constant(point, model)
+            return Stop(Status.ROUNDING_LEVEL, NOT_UNIQUE * is_free)
+        model.jacobian()
+        if existence.has_simple_root(point, model, point.f, None, 1):
+            return Stop(Status.ROUNDING_LEVEL)
+        own = np.where(point.x == 0, point.sizes(), np.abs(point.x))
+        rises = np.maximum(*(rise(point, own, line) for line in range(2)))
+        return self._where_singular(Level(EPS * rises, rises))
 
-    def _rows_are_small(self, patient: bool) -> bool:
-        """Rows that are large for their own terms get more steps while those help.
-
-        Once they collapse or stay, as in a tail that decays to nothing, the largest unknown may set
-        their scale.
-        """
-        point, previous = self._point, self._unsettled
-        self._unsettled = worst = worst_row(point, point.x, point.f, 10 * self._xtol)
-        if worst == 0:
-            return True
-        helps = patient and (previous == math.inf or 1e-3 * previous < worst < 0.9 * previous)
-        if not helps and worst_row(point, point.x, point.f, 10 * self._xtol, normwise=True) == 0:
-            return True
-        if self._model.solver.is_exact:
-            self._model.jacobian()
-        return False
-
-    def _root_at_zero(self) -> Move | None:
-        return root_at_zero(self._point, self._model.correction(), self._xtol)
-
-    def _rounding(self, normwise: bool) -> Status | None:
+    def _by_rounding(self) -> Verdict:
         point, model = self._point, self._model
-        if (level := rounding_level(point, normwise)) is None:
+        if (level := rounding_level(point)) is None:
             return None
-        size, out = max(point.max_x, level.least) or 1.0, point.space.empty()
-        c = model.correction(1e-4, fresh=True)
-        while level.noisy and model.length > 1e-3 * size and model.refine():
-            c = model.correction(1e-4, fresh=True)  # noise may have spoilt J too
-        # Noise hides an error that J barely sees: on a fine grid, or far out along a null space.
-        adrift = level.noisy and point.max_x > 100 * max(point.max_x0, 1.0)
-        doubtful = adrift or (level.noisy and (level.least > 0 or point.space.size > FEW_UNKNOWNS))
-        if c is None:
-            return None if doubtful else Status.ROUNDING_LEVEL
-        error = model.length / size
-        if error > max(30 * self._xtol, 1e-12):
-            point.evaluate(point.x - c, out)
-            if self._in_x(out) <= 0.1:
-                return None  # c is no noise: one more Newton step would remove it
-        if doubtful:
-            directional_derivative(point, c, -max(2.0**-26 * size / model.length, 64.0), out)
-            if (gain := self._in_x(out)) < 0.5 and (adrift or error > self._xtol * gain):
-                return None  # J is too stiff along c, so c understates the error
-            if error > 1e-3 and (adrift or level.least > 0):
-                return None  # another method may do better
-            if error > 1e-3:
-                raise Stop(Status.ILL_CONDITIONED, f"The relative error in x may be {error:.0e}.")
-        return Status.ROUNDING_LEVEL
+        c = model.correction(_LOOSEST_RTOL, fresh=True)
+        is_noisy = point.space.any((level.noise > _DOUBLE * level.rise).any())
+        while is_noisy and not self._is_regular(c) and model.refine():  # noise has spoilt J too
+            c = model.correction(_LOOSEST_RTOL, fresh=True)
+        if c is None or not self._is_regular(c):
+            return self._where_singular(level, is_noisy)
+        if model.error > self._xtol and self._is_removed(c):
+            return Correct(c)
+        if model.error > _LOOSEST:
+            raise Stop(Status.ILL_CONDITIONED, f"The relative error in x may be {model.error:.0e}.")
+        return Stop(Status.ROUNDING_LEVEL)
 
-    def _in_x(self, f: Vector) -> float:
-        """||J^-1 f|| / ||c||."""
-        correction = self._point.space.empty()
-        if not self._model.solve(f, correction, 1e-4) < 1:
-            return math.inf
-        return self._point.space.max_norm(correction) / self._model.length
+    def _is_regular(self, c: Vector | None) -> bool:
+        point, model = self._point, self._model
+        if c is None or model.is_regularised or model.error > _LOOSEST / _REMOVED:
+            return False
+        return existence.has_simple_root(point, model, c, None, _ALL_BOXES)
 
+    def _is_removed(self, c: Vector) -> bool:
+        """Whether the Newton step would remove c, which is then no noise."""
+        point, model = self._point, self._model
+        with point.pool.take(1) as (simplified,):
+            solved = model.solve(residual_at(point, point.x - c), simplified, _LOOSEST_RTOL) < 1
+            return solved and point.relative(simplified) <= _REMOVED * model.error
 
-def _largest_ratio(point: Iterate, c: Vector) -> float:
-    """max |c_i / x_i|, where 0 / 0 is 0."""
-    ratios = np.abs(point.x)
-    ratios += 1e-300
-    return max(point.space.max_norm(np.divide(c, ratios, out=ratios)), 1e-300)
+    def _where_singular(self, level: Level, is_noisy: bool = False) -> Verdict:
+        point, model = self._point, self._model
+        model.regularise()
+        w = singular.null_part(point, model, point.x0 - point.x)
+        if singular.has_faded(point, level, w):
+            raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
+        if singular.has_drifted(point, w) and singular.is_level_along(point, level, w):
+            f = residual_at(point, nearer := point.x + w)
+            if not self._may_return or point.space.max_norm(f) == math.inf:
+                raise Stop(Status.DIVERGED, "There F is only rounding error.")
+            self._may_return = False
+            return Move(nearer, f)
+        if point.norm and (c := model.correction(_LOOSEST_RTOL)) is not None:
+            c = c - singular.null_part(point, model, c)
+            if point.relative(c) > max(self._xtol, _LAST_DIGITS) and self._is_removed(c):
+                return Correct(c)
+        is_free = singular.is_level_along(
+            point, level, singular.null_part(point, model, point.sizes())
+        )
+        first = np.abs(residual_at(point, point.x0.copy()))
+        has_moved = point.relative(point.x - point.x0) > _LOOSEST
+        if (is_noisy or has_moved) and not point.space.any(
+            (first > _STANDS_OUT * level.noise).any()
+        ):
+            raise Stop(Status.ILL_CONDITIONED, "F was at that level from the start.")
+        return Stop(Status.ROUNDING_LEVEL, NOT_UNIQUE * is_free)

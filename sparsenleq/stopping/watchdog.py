@@ -1,58 +1,62 @@
 """Noticing that an iteration has slowed down or stalled."""
 
+import math
+
+from sparsenleq.methods.base import Step
 from sparsenleq.model.iterate import Iterate
+
+_GAIN = 0.9  # of ||F||, within the patience; a slower run would need 350 times that for 16 digits
+_LONG_RUN = 8  # patiences, within which a run must gain a digit
+_ERROR_GAIN = 0.5  # of the estimated error, which is rougher than ||F||
+_WINDOW = 3  # iterations; Newton's method halves ||F|| within so many, unless something is wrong
+_REPRIEVE = 4  # iterations that a better Jacobian gets to show its worth
 
 
 class Watchdog:
-    """Watches the best residual of one method's run.
+    """Watches one method's run, by its best residual and its least estimated error.
 
-    The run has stalled when ``patience`` iterations gain less than a tenth, or eight times as
-    many less than a digit. It is slow when three do not halve the residual.
-    That is reported at doubling intervals, since it leads to checks.
+    A step alpha d estimates the error by d. That sees progress where ||F|| cannot: with badly
+    scaled rows, or on a fine grid, where F is mostly rounding error long before x is right.
     """
 
     def __init__(self, point: Iterate, patience: float) -> None:
         self._point, self._patience = point, patience
-        self._best, self._steps = [point.norm], [point.max_step]
-        self._reprieve = 0
-        self._next_report = {"slow": 6, "resting": 3}
-        self._interval = {"slow": 12, "resting": 3}
+        self._norms, self._errors = [point.norm], [math.inf]
+        self._reprieve, self._next_report, self._interval = 0, _WINDOW, _WINDOW
 
-    def observe(self) -> None:
-        self._best.append(min(self._best[-1], self._point.norm))
-        self._steps.append(self._point.max_step)
+    def observe(self, step: Step) -> None:
+        point = self._point
+        error = point.relative_step / min(step.length, 1.0) if step.length else math.inf
+        self._norms.append(min(self._norms[-1], point.norm))
+        self._errors.append(min(self._errors[-1], error))
 
     @property
     def iterations(self) -> int:
-        return len(self._best) - 1
+        return len(self._norms) - 1
 
     def stalled(self) -> bool:
-        def crawls(iterations: float, factor: float) -> bool:
-            return self.iterations >= iterations and not self._gained(int(iterations), factor)
-
         if self.iterations < self._reprieve:
             return False
-        return crawls(self._patience, 0.9) or crawls(8 * self._patience, 0.1)
+        long_run = _LONG_RUN * self._patience
+        return self._crawls(self._patience, _GAIN) or self._crawls(long_run, 0.1)
 
     def extend(self) -> None:
         """Allow a few more iterations, since the Jacobian has been improved."""
-        self._reprieve = self.iterations + 4
+        self._reprieve = self.iterations + _REPRIEVE
 
     def slow(self) -> bool:
-        return self._report("slow")
-
-    def resting(self, tiny: float) -> bool:
-        """Slow, with steps that are below ``tiny`` relative to x and no longer shrink."""
-        scale = self._point.max_x if self._point.max_x > 1e-8 * self._point.max_x0 else float("inf")
-        still = len(self._steps) > 3 and self._steps[-3] / 10 < self._steps[-1] <= tiny * scale
-        return still and self._report("resting")
-
-    def _gained(self, iterations: int, factor: float) -> bool:
-        return self._best[-1] <= factor * self._best[-1 - iterations]
-
-    def _report(self, kind: str) -> bool:
-        if self.iterations < self._next_report[kind] or self._gained(3, 0.5):
+        """Whether the last few iterations halved nothing. That leads to checks, so it is reported
+        at doubling intervals.
+        """
+        if self.iterations < self._next_report or not self._crawls(_WINDOW, 0.5):
             return False
-        self._next_report[kind] = self.iterations + self._interval[kind]
-        self._interval[kind] *= 2
+        self._next_report = self.iterations + self._interval
+        self._interval *= 2
         return True
+
+    def _crawls(self, iterations: float, factor: float) -> bool:
+        if self.iterations < iterations:
+            return False
+        then = -1 - int(iterations)
+        converges = self._errors[-1] < min(factor, _ERROR_GAIN) * self._errors[then] < math.inf
+        return self._norms[-1] > factor * self._norms[then] and not converges

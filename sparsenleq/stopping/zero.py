@@ -1,60 +1,39 @@
-"""Two questions about zero: whether F = 0 is a root, and whether x = 0 is."""
-
-from typing import NamedTuple
+"""Unknowns that are heading for a root at zero, where they would never gain a right digit."""
 
 import numpy as np
 
-from sparsenleq.core.vectors import Vector, combine
-from sparsenleq.model.iterate import Iterate
-from sparsenleq.stopping.rows import worst_row
+from sparsenleq.core.vectors import Vector
+from sparsenleq.residual.point import Point
+from sparsenleq.stopping.rows import residual_at, sampled_terms
+
+VANISHED = 2.0**-20
+"""The part of its first size below which an unknown is tried at zero."""
+
+_STILL_FALLING = 2.0**-6  # c / x, which is 1 / m at a zero of multiplicity m
+_LINES = 4  # samples of the rows' terms
+_MARGIN = 16.0  # on those samples
+_NEARLY = 2.0**-30  # of x: the near side of zero
 
 
-class Move(NamedTuple):
-    x: Vector
-    f: Vector
-
-
-def has_faded(point: Iterate) -> bool:
-    """Whether F is zero only by underflow or rounding on its way out, as exp(-x) or 1 - tanh x.
-
-    Such an F stays zero beyond x, and is already negligible well before it gets there.
+def root_at_zero(point: Point, c: Vector | None, xtol: float) -> tuple[Vector, Vector] | None:
+    """x with its vanishing unknowns set to zero, and F there, if each row is then small for the
+    terms that it has left. That point is a better iterate, which has still to be judged.
     """
-    if point.version == point.first_version:
-        return False
-    back = point.x0 - point.x
-    x, f = point.space.empty(), point.space.empty()
-
-    def norm_at(t: float) -> float:
-        return point.evaluate(combine(x, 1.0, point.x, t, back), f)
-
-    if norm_at(-1 / 16) > 0:
-        return False
-    zero, nonzero = 0.0, 1.0
-    for _ in range(10):
-        middle = (zero + nonzero) / 2
-        zero, nonzero = (zero, middle) if norm_at(middle) else (middle, nonzero)
-    negligible = norm_at(min(nonzero + 2.0**-8, 1.0)) < 1e-10 * norm_at(1.0)
-    return negligible or (zero > 0 and point.max_x > 1e8 * max(point.max_x0, 1.0))
-
-
-def root_at_zero(point: Iterate, c: Vector | None, xtol: float) -> Move | None:
-    """Set the vanishing unknowns to zero, if that leaves every row explained.
-
-    A root at zero has no relative accuracy, so the Newton correction c never looks small there.
-    """
-    space, small = point.space, max(100 * xtol, 1e-6)
-    vanishing = point.x != 0
-    if point.max_x > small * point.max_x0:
-        vanishing &= np.abs(point.x) <= small * point.max_x
-        if c is not None:
-            vanishing &= np.abs(c) >= np.abs(point.x) / 50
+    space, own = point.space, np.abs(point.x)
+    vanishing = (own > 0) & (own <= max(VANISHED, _MARGIN * xtol) * point.first_sizes())
+    if c is not None:
+        vanishing &= np.abs(c) >= _STILL_FALLING * own
     if not space.any(vanishing.any()):
         return None
     x, f = np.where(vanishing, 0.0, point.x), space.empty()
-    if not point.evaluate(x, f) <= 2 * point.norm or worst_row(point, x, f, 10 * xtol) > 0:
+    if not point.evaluate(x, f) <= 2 * point.norm:
         return None
+    if space.any(f.any()):
+        terms = sampled_terms(point, x, f, _LINES)
+        if space.any((np.abs(f) > _MARGIN * xtol * terms).any()):
+            return None
     # If F changes sign on the way, the iteration was heading for a tiny root and not for zero.
-    point.evaluate(np.where(vanishing, 2.0**-30 * point.x, point.x), beside := space.empty())
-    if space.dot(np.sign(beside - f), point.f / point.norm) < -0.5:
-        return None
-    return Move(x, f)
+    beside = residual_at(point, np.where(vanishing, _NEARLY * point.x, point.x)) - f
+    turned = (f == 0) & (np.sign(beside) * np.sign(point.f) < 0)
+    kept = (f == 0) & (np.sign(beside) * np.sign(point.f) > 0)
+    return None if space.any(turned.any()) and not space.any(kept.any()) else (x, f)

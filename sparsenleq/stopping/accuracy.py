@@ -1,0 +1,55 @@
+"""Whether the Newton correction c = J^-1 F shows each unknown to be right.
+
+An unknown is right if |c_j| <= xtol |x_j|, or if c_j is no more than rounding leaves uncertain in
+x_j. Rounding changes each row by about eps (|J| |x|)_i, with a random sign, so one solve with such
+a right-hand side samples that uncertainty. It covers zeros, changes of sign and fine grids.
+"""
+
+import numpy as np
+
+from sparsenleq.core.vectors import Vector
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
+
+_UNDERFLOW = 1e-290  # an unknown this small has lost digits to underflow, or soon will
+_SAMPLE_MARGIN = 8.0  # one sample of the uncertainty is seldom smaller than the next by more
+_ROUGH = 0.05  # the relative residual of a solve whose result is needed only in size
+_ACROSS = 4.0  # corrections; the step that takes x well past the root that c points to
+_ROW_MARGIN = 16.0  # on a row's terms, which may be sampled, and whose last digits are noise
+
+
+def uncertainty(point: Iterate, model: Model) -> Vector:
+    """A bound, from one sample, on what rounding in F leaves uncertain in each unknown."""
+    noise, u = model.terms(point.x), point.space.empty()
+    noise *= _SAMPLE_MARGIN * point.residual.precision * point.space.random(84, u)
+    if not model.solve(noise, u, _ROUGH) < 1:
+        u.fill(0.0)
+    return np.abs(u, out=u)
+
+
+def is_resolved(point: Iterate, c: Vector, u: Vector, xtol: float) -> bool:
+    """Whether each unknown is right to ``xtol`` of its own value, or to its uncertainty u."""
+    return not point.space.any((np.abs(c) > xtol * np.abs(point.x) + u + _UNDERFLOW).any())
+
+
+def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
+    """Whether each row follows J from x to well beyond x - c.
+
+    An unknown that tends to zero never gains a right digit. If F is linear on the scale of that
+    unknown, then no root or jump of its own hides there, and the unknown's floor is its scale.
+    """
+    with point.pool.take(2) as (f, change):
+        point.evaluate(point.x - _ACROSS * c, f)
+        model.jacobian(or_earlier=True).apply(c, change)
+        allowed = model.terms(np.abs(c) + _ROW_MARGIN * point.residual.precision * np.abs(point.x))
+        follows = np.abs(f - point.f + _ACROSS * change) <= allowed + _UNDERFLOW
+    return not point.space.any(not follows.all())
+
+
+def neglects_rows(point: Iterate, model: Model, xtol: float) -> bool:
+    """Whether some row is too large for a change of ``xtol`` in the unknowns to remove it.
+
+    An iterative solve measures its residual by one norm, and can overlook the faint rows.
+    """
+    terms = model.terms(point.sizes())
+    return point.space.any((np.abs(point.f) > _ROW_MARGIN * xtol * terms).any())

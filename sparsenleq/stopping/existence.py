@@ -1,0 +1,136 @@
+"""Evidence that a root exists near x, where the Newton correction c = J^-1 F is small.
+
+A wrong J, a pole, a jump or a minimum gives a small c too. So look at G(y) = J^-1 F(y) in a box
+around x that is much wider than c. If each G_j has opposite signs on the two faces across x_j, the
+box holds a root (Miranda's theorem). One corner is sampled, x - v, on the side that c points to.
+There the gain (G(x) - G(x - v))_j / v_j must be near 1 in each unknown, as the linear model says.
+A difference that straddles a jump can imitate that, but only over its own length and on one side.
+So the box is much wider than the difference steps, or else the opposite corner is sampled too.
+One corner may also miss a direction in which F is flat, or J is wrong. What the gains lack of 1
+then lies along that direction, as in the power method, so that is probed next.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sparsenleq.core.jit import from_magnitude, kernel, magnitude
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Vector, axpy, combine, scale
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
+from sparsenleq.model.reuse import FEW_UNKNOWNS
+from sparsenleq.stopping.rows import all_cross
+
+_GAIN_ERROR = 0.5  # with gains within this of 1, and v >= 4 c, each G_j changes sign
+_LINEAR = 2.0**-10  # gains this near to 1, in many unknowns, leave no room for a flat direction
+_POWER_STEPS = 3  # that turn a probe towards the direction in which J is worst
+_BEYOND = 4.0  # the least width of the box, in corrections
+_USUAL = 8.0  # its usual width, in difference steps
+_WIDE = 2.0**-12  # of the sizes; noise of single precision does not show at this width
+_NARROWEST = 64.0  # units in the last place
+_ROUGH, _TIGHT = 0.1, 1e-3  # relative residuals, with a good preconditioner and without
+_MEAN_GAIN = 4.0  # the factor by which a kink may change the mean gain
+_SAMPLES = 16  # random lines; a row that reads k unknowns crosses on one in three
+
+
+def has_simple_root(point: Iterate, model: Model, c: Vector, u: Vector | None, tries: int) -> bool:
+    """Whether one of the first ``tries`` boxes passes. ``u`` is the uncertainty in x, if known."""
+    with point.pool.take(2) as (v, defect):
+        for k, _ in zip(range(tries), _boxes(point, c, u, v), strict=False):
+            if (error := _gain_error(point, model, v, v, defect)) > _GAIN_ERROR:
+                continue
+            is_usual = k == 0 and not model.refinements
+            if error > (_LINEAR if is_usual and point.space.size > FEW_UNKNOWNS else 0.0):
+                if (
+                    _gain_error(point, model, scale(defect, 1 / error, defect), v, defect)
+                    > _GAIN_ERROR
+                ):
+                    continue
+            if (
+                is_usual
+                or _gain_error(point, model, np.negative(v, out=v), v, defect) <= _GAIN_ERROR
+            ):
+                return True
+    return False
+
+
+def has_nonsmooth_root(point: Iterate, model: Model, c: Vector, xtol: float) -> bool:
+    """At a kink or an infinite slope no J is right in each unknown. Then each row must pass through
+    zero within the tolerance, without a jump, and J must be right on average, even where it is worst.
+    """
+    sizes = point.sizes()
+    with point.pool.take(2) as (v, defect):
+        next(_boxes(point, c, None, v))
+        d = v.copy()
+        for _ in range(_POWER_STEPS):
+            if (error := _gain_error(point, model, d, v, defect)) == math.inf:
+                return False
+            mean = (
+                1 + point.space.dot(defect / sizes, d / sizes) / point.scales.norm(point.x, d) ** 2
+            )
+            if not 1 / _MEAN_GAIN < mean < _MEAN_GAIN:
+                return False
+            if error > 0:
+                scale(d, 1 / error, defect)
+    return all_cross(point, _BEYOND * xtol * np.abs(point.x), _BEYOND, _SAMPLES)
+
+
+def _boxes(point: Iterate, c: Vector, u: Vector | None, v: Vector) -> Iterator[None]:
+    """Put in v, in turn: the usual box, one on each unknown's own scale, the narrowest that
+    rounding allows, for a steep F, and a wide one, for a noisy F.
+    """
+    x, eps = point.x, point.residual.precision
+    width = max(_USUAL * math.sqrt(eps), _BEYOND * point.relative(c))
+    if u is not None:
+        width = max(width, _BEYOND * point.relative(u))
+    split(_corner, v.size, v, x, point.scales.floor, c, width)
+    yield
+    least = _BEYOND * (np.abs(c) if u is None else np.maximum(np.abs(c), u))
+    own = np.where(x == 0, point.sizes(), np.abs(x))
+    for widths in (width * own, _NARROWEST * eps * own, _WIDE * point.sizes()):
+        np.copysign(np.maximum(widths, least), c, out=v)
+        yield
+
+
+def _gain_error(point: Iterate, model: Model, d: Vector, box: Vector, defect: Vector) -> float:
+    """defect = G(x) - G(x - d) - d, which may overwrite d. Returns its largest part of the box."""
+    with point.pool.take(2) as (change, response):
+        _change(point, d, change)
+        if model.solver.is_exact:
+            residual, ideal = model.solve(change, response, _ROUGH), 1.0
+        else:  # solve for the defect alone, which needs little relative accuracy
+            model.jacobian(or_earlier=True).apply(d, response)
+            rtol = _ROUGH if model.solver.is_spectrally_equivalent else _TIGHT
+            residual, ideal = model.solve(axpy(-1.0, response, change), response, rtol), 0.0
+        if not residual <= _ROUGH:
+            return math.inf
+        combine(defect, 1.0, response, -ideal, d)
+    largest = float(np.max(split(_largest_ratio, d.size, defect, box)))
+    return point.space.max(largest if largest < math.inf else math.inf)
+
+
+def _change(point: Iterate, v: Vector, out: Vector) -> None:
+    """out = F(x) - F(x - v). The entries of v that would leave the bounds are turned round."""
+    if point.box is not None:
+        np.negative(v, out=v, where=point.box.outside(point.x - v))
+    with point.pool.take(1) as (corner,):
+        point.residual.evaluate(combine(corner, 1.0, point.x, -1.0, v), out)
+    combine(out, -1.0, out, 1.0, point.f)
+
+
+@kernel
+def _corner(lo: int, hi: int, v: Vector, x: Vector, floor: Vector, c: Vector, width: float) -> None:
+    v, x, floor, c = v[lo:hi], x[lo:hi], floor[lo:hi], c[lo:hi]
+    for j in range(v.size):
+        v[j] = math.copysign(width * max(abs(x[j]), floor[j]), c[j])
+
+
+@kernel
+def _largest_ratio(lo: int, hi: int, u: Vector, v: Vector) -> float:
+    u, v = u[lo:hi], v[lo:hi]
+    largest = 0
+    for j in range(v.size):
+        largest = max(largest, magnitude(u[j] / v[j]))
+    return from_magnitude(largest)

@@ -1,0 +1,119 @@
+"""What it means that F is at its rounding level where J is singular.
+
+The part w of x0 - x that lies in the null space of J tells. If F rises along w on both sides, x is
+a multiple root. If it stays level on both, x is one of a family of roots. If it is level only away
+from x0, then x lies beyond an edge. At the edge of a region of roots, such as that of max(x, 0), F
+rises from zero as a power of the distance. A row that has only faded, as 1 - tanh x does, has no
+edge: it climbs out of the rounding error at the same slow rate at which it sank.
+"""
+
+import numpy as np
+
+from sparsenleq.core.vectors import EPS, Vector
+from sparsenleq.jacobian.matrix_free import central_derivative
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.linear_model import Model
+from sparsenleq.stopping.noise import Level
+from sparsenleq.stopping.rows import residual_at
+
+_RTOL = 1e-4  # of an iterative solve in the refinement of w
+_SHORT = 2.0**-13  # of the sizes: long enough that a solve with a singular J bears the noise
+_ITERATIONS = 4  # each cuts the other directions in w at least 100 times
+_NULL = 2.0**-10  # a part of w, or of x, below this is left over from other directions
+_BEYOND = 2.0**-4  # of w: as far as the rise of F was measured
+_LEVEL = 2.0**-16  # of that rise; w comes from differences, and is no more accurate
+_PAST_EDGE = 2.0**-12  # of the way to x0; over so little, not even exp(-x^2) doubles at underflow
+_SUDDEN = 8.0  # the growth over that distance that marks an edge
+_BISECTIONS = 64  # to the last digit of the way
+_MOST_EDGES = 4  # that are examined; further rows are taken to be of the same kinds
+_ZERO_SUM = 2.0**-16  # of a row's terms; differences leave less than this in a sum that is zero
+
+
+def null_part(point: Iterate, model: Model, d: Vector) -> Vector:
+    """The part of d along which F does not change.
+
+    Iterative refinement of J w = 0, from w = d, removes the rest. It takes J w from F itself, since
+    the J at hand may be a secant across the flat region.
+    """
+    w, change, step = d.copy(), point.space.empty(), point.space.empty()
+    limit = 2 * (np.abs(d) + np.abs(point.x))
+    for _ in range(_ITERATIONS):
+        if not (length := point.relative(w)) > EPS:
+            break
+        if central_derivative(point, w, _SHORT / length, change) == np.inf:
+            return point.space.zeros()
+        if not model.solve(change, step, _RTOL) < 1:
+            return point.space.zeros()
+        w -= step
+        w[~(np.abs(w) <= limit)] = 0.0  # F is steeper there than J, as at a multiple root
+    return w
+
+
+def has_drifted(point: Iterate, w: Vector) -> bool:
+    """Whether x lies so far out along w that its size, and so the noise in F, is needless."""
+    own = np.abs(point.x)
+    carried = (np.abs(w) > own / 2) & (own > 0)
+    if not point.space.any(carried.any()):
+        return False
+    return not point.space.any((np.abs(point.x + w) > _NULL * own)[carried].any())
+
+
+def is_level_along(point: Iterate, level: Level, w: Vector) -> bool:
+    """Whether F stays at its rounding level a way off along w."""
+    if not (length := point.relative(w)) > _NULL:
+        return False
+    bound = level.noise + _LEVEL * level.rise
+    sides = (_flat(point, sign * _BEYOND / length * w, bound) for sign in (1, -1))
+    return any(not point.space.any(not flat.all()) for flat in sides)
+
+
+def has_faded(point: Iterate, level: Level, w: Vector) -> bool:
+    """Whether some row is zero only by rounding or underflow, on its way out along -w."""
+    space = point.space
+    bound = level.noise + _LEVEL * level.rise
+    rows = _flat(point, -_BEYOND * w, bound) & ~_flat(point, w, bound / _NULL)
+    if not space.any(rows.any()):
+        return False
+
+    def height(t: float) -> Vector:
+        return np.abs(residual_at(point, point.x + t * w))
+
+    # Each round takes the row that rises first, until all have shown their edge.
+    inside = 0.0
+    for _ in range(_MOST_EDGES):
+        outside = 1.0
+        for _ in range(_BISECTIONS):
+            if outside - inside <= EPS * (1 - inside):
+                break
+            middle = (inside + outside) / 2
+            if space.any((~(height(middle) <= bound))[rows].any()):
+                outside = middle
+            else:
+                inside = middle
+        at_edge, past = height(outside), height(outside + _PAST_EDGE * (1 - outside))
+        risen = rows & (at_edge > bound)
+        if outside == 1 or space.any((past < _SUDDEN * at_edge)[risen].any()):
+            return True
+        rows &= past <= bound
+        if not space.any(rows.any()):
+            break
+    return False
+
+
+def has_free_constant(point: Iterate, model: Model) -> bool:
+    """Whether adding a constant to x leaves F alone: the commonest family of roots.
+
+    An iterative solver finds one of them without noticing that J is singular.
+    """
+    shift = np.full(point.space.n, _BEYOND * point.max_x)
+    with point.pool.take(1) as (change,):
+        model.jacobian(or_earlier=True).apply(shift, change)
+        terms = model.terms(shift)
+        if point.space.any((np.abs(change) > _ZERO_SUM * terms).any()):
+            return False
+    bound = np.abs(point.f) + point.residual.precision / _BEYOND**2 * terms
+    return not point.space.any(not _flat(point, shift, bound).all())
+
+
+def _flat(point: Iterate, d: Vector, bound: Vector) -> Vector:
+    return np.abs(residual_at(point, point.x + d)) <= bound

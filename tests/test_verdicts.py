@@ -1,0 +1,133 @@
+"""Success means a root, with each unknown right on its own scale, in any units."""
+
+import numpy as np
+import pytest
+
+import sparsenleq as snl
+from sparsenleq import Status
+from tests.random_systems import WITHOUT_ROOT, random_system, two_fields
+from tests.systems import ALL_METHODS, bratu, second_difference, solved
+
+
+@pytest.mark.parametrize("jac", [None, lambda x: np.diag([12 * x[0] ** 2, 2 * x[1]])])
+def test_small_unknown_beside_a_large_one(jac):
+    def fun(x):
+        return [4 * x[0] ** 3 - 1e-18, x[1] ** 2 - 2e10]
+
+    solved(fun, [1e-3, 1e5], [6.2996052e-7, 2e10**0.5], jac=jac)
+
+
+def test_small_row_without_a_root_is_named():
+    result = snl.solve(lambda x: [x[0] ** 2 - 2e14, x[1] ** 2 + 1e-18], [2e7, 0])
+    assert not result.success
+    assert "F[1] = 1e-18" in result.message and "F[0]" not in result.message
+
+
+def test_rows_are_named_in_the_shape_of_x0():
+    b = np.ones((3, 4))
+    b[2, 1] = -1
+    assert "F[2, 1] = " in snl.solve(lambda x: x**2 - b, 2 * np.ones((3, 4))).message
+
+
+NO_ROOT = {
+    "jump in the small unknown": (
+        lambda x: [x[0] - 1e7, x[1] / 1e-5 - 1 + (0.5 if x[1] >= 1e-5 else -0.5)],
+        [2e7, 3e-5],
+        {},
+    ),
+    "thrown far out": (lambda x: np.sin(x) - 1.02, np.pi / 2, {"jac": np.cos}),
+    "thrown far out by a secant": (lambda x: np.cos(x) + 1.01, 0.0, {"method": "broyden"}),
+    "thrown along a null space": (
+        lambda x: [0.1 * x[0] + 0.2 * x[1] - 1, 0.3 * x[0] + 0.6 * x[1] - 2],
+        [1, 1],
+        {"method": "broyden"},
+    ),
+    "one row fades": (lambda x: [x[0] ** 2 - 2, 1 - np.tanh(x[1])], [1, 0], {}),
+}
+
+
+@pytest.mark.parametrize("name", NO_ROOT)
+def test_no_root(name):
+    fun, x0, keywords = NO_ROOT[name]
+    assert not snl.solve(fun, x0, **keywords).success
+
+
+@pytest.mark.parametrize("n", [30, 1500, 100_000])
+@pytest.mark.parametrize("ends", ["neumann", "periodic"])
+def test_family_of_roots(n, ends):
+    waves = 1 if ends == "neumann" else 2
+    source = np.cos(waves * np.pi * (np.arange(n) + 0.5) / n)
+
+    def fun(u):
+        left, right = (u[0], u[-1]) if ends == "neumann" else (u[-1], u[0])
+        return second_difference(u, left, right) * n**2 + source
+
+    result = snl.solve(fun, np.zeros(n))
+    assert result.success and "not unique" in result.message
+    exact = source / (2 * n * np.sin(waves * np.pi / (2 * n))) ** 2
+    assert np.abs(result.x - result.x.mean() - exact).max() < 1e-7
+    assert "not unique" in snl.solve(fun, result.x).message
+
+
+@pytest.mark.parametrize("keywords", [{}, {"preconditioner": "amg"}])
+def test_family_of_roots_on_a_grid(keywords):
+    m = 60
+    source = np.cos(np.pi * (np.arange(m) + 0.5) / m)[:, None] * np.ones(m)
+
+    def fun(u):
+        p = np.pad(u, 1, "edge")
+        return (p[2:, 1:-1] + p[:-2, 1:-1] + p[1:-1, 2:] + p[1:-1, :-2] - 4 * u) * m**2 + source
+
+    result = snl.solve(fun, np.zeros((m, m)), **keywords)
+    assert result.success and "not unique" in result.message
+    exact = source / (2 * m * np.sin(np.pi / (2 * m))) ** 2
+    assert np.abs(result.x - result.x.mean() - exact).max() < 1e-8
+
+
+def test_a_multiple_root_is_unique():
+    assert "unique" not in solved(lambda x: (x - 1) ** 2, 3.0, 1).message
+
+
+def test_the_scale_of_f_changes_nothing():
+    def fun(u, factor):
+        return factor * (np.maximum(u - 1, 1.3 * (u - 1)) + 0.1 * second_difference(u - 1))
+
+    keywords = {"linear_solver": "gmres", "preconditioner": None}
+    one, other = (solved(fun, np.linspace(0, 3, 100), 1, args=k, **keywords) for k in (1, 2**30))
+    assert (one.status, one.nfev) == (other.status, other.nfev)
+
+
+@pytest.mark.parametrize("method", ["auto", "newton"])
+@pytest.mark.parametrize("root", [1e24, -1e100])
+def test_huge_root(method, root):
+    assert solved(lambda x: x - root, 0.0, root, method=method).nfev <= 60
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+def test_random_systems_in_random_units(method):
+    first, count = 100 * ALL_METHODS.index(method), 60 if method == "auto" else 12
+    for system in map(random_system, range(first, first + count)):
+        result = snl.solve(system.fun, system.x0, method=method, max_iter=100)
+        assert not system.is_false(result), system.name
+        assert result.success or method != "auto" or system.root is None, system.name
+
+
+@pytest.mark.parametrize(
+    ("m", "dimensions", "units", "start"),
+    [(50_000, 1, (1e8, 1e-8), 0.0), (50_000, 1, (1e-12, 1e4), 0.5), (224, 2, (1.0, 1e16), 0.0)],
+)
+def test_two_fields_in_very_different_units(m, dimensions, units, start):
+    fun, root = two_fields(m, units, dimensions)
+    solved(fun, start * root, root, rtol=1e-6)
+
+
+@pytest.mark.parametrize("row", ["bounded", "fading", "jumping"])
+def test_one_row_of_a_faint_field_has_no_root(row):
+    fun, root = two_fields(50_000, (1e8, 1e-8), rootless=WITHOUT_ROOT[row])
+    assert not snl.solve(fun, 0 * root, max_iter=45).success
+
+
+def test_confirming_a_healthy_solve_takes_few_calls():
+    result = snl.solve(bratu, np.zeros(100_000), bandwidth=(1, 1))
+    assert result.status is Status.STEP_TOLERANCE
+    assert result.nfev - 1 - result.nit - 3 * result.njev <= 4
