@@ -170,7 +170,7 @@ def _detect(point: Point, options: Options, seed: int = 1) -> Compression | None
     space, banded = point.space, options.wants_band
     if space.n <= _TINY:
         return BandCompression(space, space.n, space.n) if banded else FullCompression(space.n)
-    probe = Probe(point.residual.evaluate, point.x, point.box, space, seed=seed)
+    probe = Probe(point.residual.evaluate, point.x, point.box, seed=seed)
     if widths := find_bandwidth(probe, min(_NARROW, space.n // 2)):
         return BandCompression(space, *widths)
     if space.n > _FEW:

@@ -1,4 +1,4 @@
-"""Find the bandwidth of a Jacobian from a few residual calls.
+"""Find the bandwidth of a Jacobian, and prove that no entry lies outside it.
 
 One call that moves well-separated columns gives a guess. The rest of the work is to prove it.
 
@@ -28,6 +28,7 @@ from numpy.typing import NDArray
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
+from sparsenleq.sparsity.found import Bandwidth
 from sparsenleq.sparsity.probe import Mask, Probe
 
 _BITS = 14
@@ -36,13 +37,14 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _SAMPLES = 2000  # the most columns, or rows, that are measured at once
 
 
-def find_bandwidth(probe: Probe, limit: int) -> tuple[int, int] | None:
+def find_bandwidth(probe: Probe, limit: int) -> Bandwidth | None:
     """The bandwidth ``(lower, upper)``, or None if lower + upper + 1 would exceed ``limit``.
 
     A band of width w takes at most w + 15 calls if it is the same in most rows.
     """
     if limit < 1:
         return None
+    probe.allow_for_noise()
     reach = min(limit, probe.n) - 1  # the farthest that an entry may be from the diagonal
     lower, upper = _guess(probe, reach)
     for _ in range(_ATTEMPTS):
@@ -50,7 +52,7 @@ def find_bandwidth(probe: Probe, limit: int) -> tuple[int, int] | None:
             break
         refutation = _refute(probe, lower, upper)
         if refutation is None:
-            return lower, upper
+            return Bandwidth(lower, upper)
         wider = _measure(probe, *refutation, lower, upper, reach)
         if wider is None:
             break

@@ -5,7 +5,8 @@ The longest row is a lower bound on the number of colours.
 
 On a grid the best colourings are periodic, and `lattice` finds them. Any other pattern is coloured
 greedily, the columns with the most neighbours first. Running the greedy method again, colour by
-colour in any order, never needs more colours and often fewer (Culberson, 1992).
+colour in any order, never needs more colours and often fewer (Culberson, 1992). A dense
+column would hide a grid, so it is set aside and gets a colour of its own.
 
 The greedy method keeps, for each row, a word whose bits are the colours in use there. A column
 then costs one step for each entry, not for each neighbour. Columns for which a word has no room
@@ -19,10 +20,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array, csr_array
 
 from sparsenleq.core.jit import kernel
-from sparsenleq.sparsity.lattice import Colours, Indices, lattice_colouring
+from sparsenleq.sparsity.found import BORDER, Indices
+from sparsenleq.sparsity.lattice import Colours, lattice_colouring
 
 _EFFORT = 4_000_000  # entries that may be visited in the hope of saving a colour
 _PASSES = 12
+_SAMPLE = 64  # rows in which dense columns are looked for
 
 
 def colour_columns(pattern: csr_array) -> Colours:
@@ -31,6 +34,29 @@ def colour_columns(pattern: csr_array) -> Colours:
     Every stored entry counts, whatever its value. The result depends on the pattern alone.
     """
     pattern = _canonical(pattern)
+    dense = _dense_columns(pattern)
+    if not dense.size:
+        return _colour(pattern)
+    kept = np.ones(pattern.shape[1], dtype=np.bool_)
+    kept[dense] = False
+    colours = np.full(kept.size, -1, dtype=np.int32)
+    colours[kept] = _colour(pattern[:, kept])
+    colours[dense] = _count(colours) + np.arange(dense.size)
+    return colours
+
+
+def _dense_columns(pattern: csr_array) -> Indices:
+    """The columns that over half of some sample rows read, if they are only a border."""
+    m, n = pattern.shape
+    if min(m, n) <= _SAMPLE:
+        return np.empty(0, dtype=np.intp)
+    sample = pattern[np.random.default_rng(0).integers(m, size=_SAMPLE)]
+    columns, counts = np.unique(sample.indices, return_counts=True)
+    dense = columns[2 * counts > _SAMPLE]
+    return dense if dense.size <= BORDER else dense[:0]
+
+
+def _colour(pattern: csr_array) -> Colours:
     n = pattern.shape[1]
     fewest = int(np.diff(pattern.indptr).max(initial=0))
     if fewest <= 1:

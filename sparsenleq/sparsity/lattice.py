@@ -21,9 +21,9 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sparsenleq.core.jit import kernel
+from sparsenleq.sparsity.found import Indices
 
 Colours: TypeAlias = NDArray[np.int32]
-Indices: TypeAlias = NDArray[np.integer]
 
 _SAMPLE = 64  # rows on which a colouring is tried
 _LONGEST = 256  # the most entries in a row of anything that is taken for a stencil

@@ -4,14 +4,7 @@ import scipy.sparse as sp
 
 from sparsenleq.sparsity.bandwidth import find_bandwidth
 from sparsenleq.sparsity.probe import Probe
-
-
-def band(n, lower, upper, strays=()):
-    offsets = range(-min(lower, n - 1), min(upper, n - 1) + 1)
-    matrix = sp.diags_array([1.0] * len(offsets), offsets=offsets, shape=(n, n))
-    for i, j in strays:
-        matrix = matrix + sp.coo_array(([1e-6], ([i], [j])), shape=(n, n))
-    return sp.csr_array(matrix)
+from tests.sparsity.patterns import band
 
 
 def detect(matrix, limit=40, spoil=lambda call, out: None, dtype=np.float64):
@@ -68,7 +61,7 @@ def test_one_far_entry(n):
 
 def test_the_limit_is_sharp():
     assert detect(band(500, 4, 5), limit=10)[0] == (4, 5)
-    assert detect(band(500, 4, 5), limit=9) == (None, 5)
+    assert detect(band(500, 4, 5), limit=9) == (None, 4)
     assert detect(band(500, 1, 1, [(100, 108)]), limit=10)[0] == (1, 8)
     assert detect(band(500, 1, 1, [(100, 109)]), limit=10)[0] is None
 

@@ -4,6 +4,7 @@ import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
 from sparsenleq.sparsity.colouring import colour_columns
+from tests.sparsity.patterns import kron, line, star
 
 
 def count_colours(pattern):
@@ -18,22 +19,6 @@ def count_colours(pattern):
     entries = np.unique(rows * pattern.shape[1] + pattern.indices)
     assert np.unique(rows * count + colours[pattern.indices]).size == entries.size
     return count
-
-
-def line(m, periodic=False):
-    offsets = [-1, 0, 1, m - 1, 1 - m] if periodic else [-1, 0, 1]
-    return sp.diags_array([1.0] * len(offsets), offsets=offsets, shape=(m, m))
-
-
-def star(*shape, periodic=False):
-    pattern = line(shape[0], periodic)
-    for m in shape[1:]:
-        pattern = sp.kronsum(pattern, line(m, periodic), format="csr")
-    return pattern
-
-
-def kron(a, b):
-    return sp.kron(a, b, format="csr")
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ def probed(fun, x, box=None, strict=False):
 
     start = x.copy()
     probe = Probe(evaluate, x, box)
+    probe.allow_for_noise()
     pattern = np.column_stack([probe.changed(column) for column in np.eye(x.size, dtype=bool)])
     assert np.array_equal(x, start)
     return pattern
@@ -55,7 +56,7 @@ def test_a_kink_at_the_start_is_crossed():
     ("term", "start"),
     [
         (np.sqrt, 0.0),
-        (np.log, 1e-30),
+        (np.log, 1e-10),
         (lambda x: np.sqrt(-x), 0.0),
         (lambda x: np.sqrt(x - 5), 5.0),
         (np.arcsin, 1.0),

@@ -6,6 +6,7 @@ from scipy.spatial import Delaunay
 
 from sparsenleq.sparsity.pattern import find_sparsity
 from sparsenleq.sparsity.probe import Probe
+from tests.sparsity.patterns import entries, star
 
 
 def detect(fun, x, box=None, **options):
@@ -32,20 +33,6 @@ def recover(matrix, fun=None, x=None, **options):
     assert pattern.has_canonical_format
     assert pattern.indices.dtype == pattern.indptr.dtype == np.int32
     return calls
-
-
-def star(*shape, periodic=False):
-    pattern = sp.csr_array((1, 1))
-    for m in shape:
-        offsets = [-1, 0, 1, m - 1, 1 - m] if periodic else [-1, 0, 1]
-        line = sp.diags_array([1.0] * len(offsets), offsets=offsets, shape=(m, m))
-        pattern = sp.kronsum(pattern, line, format="csr")
-    return sp.csr_array(pattern)
-
-
-def entries(n, rows, columns):
-    rows, columns = np.broadcast_arrays(rows, columns)
-    return sp.csr_array((np.ones(rows.size), (rows.ravel(), columns.ravel())), shape=(n, n))
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -196,3 +183,9 @@ def test_a_stencil_applied_by_a_single_precision_transform():
         return scipy.fft.ifft2(symbol * scipy.fft.fft2(u)).real.ravel() + np.exp(x)
 
     recover(star(m, m, periodic=True), fun)
+
+
+def test_entries_that_matter_only_once_an_unknown_has_grown():
+    matrix = star(20, 20)
+    pattern, _ = detect(lambda x: matrix @ x + np.log(x), np.full(400, 1e-30))
+    assert ((matrix != 0) > pattern).nnz == 0
