@@ -24,12 +24,14 @@ from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.sparsity.displacement import between
+from sparsenleq.sparsity.found import Indices
 from sparsenleq.sparsity.points import Points
 from sparsenleq.sparsity.roughness import roughness
 
 Mask: TypeAlias = NDArray[np.bool_]
 
 _FAINT = 2.0**-10  # of a row's whole change from base to target; less than this may be noise
+_LAST_DIGITS = 2.0**-30  # of the same; a stronger global term shows when a few columns move
 _MANY = 32  # rows; fewer faint changes are taken for weak entries
 _NOISE_MARGIN = 16.0  # over the largest fourth difference, which is itself some 10 deviations
 _RETREATS = 4  # times that the target is pulled in because a mixture leaves the domain
@@ -116,6 +118,14 @@ class Probe:
         """From one call, the rows that read these columns, and those that read the others."""
         return self._ask(columns, (self._f_base, self._f_target))
 
+    def barely_changes(self, rows: Indices, columns: Mask, from_target: bool) -> bool:
+        """Whether these columns change most of these rows only in their last digits."""
+        self.changed(columns, from_target)
+        base, target = self._f_base[rows], self._f_target[rows]
+        with np.errstate(all="ignore"):
+            change = np.abs(self._f[rows] - (target if from_target else base))
+            return bool(np.median(change / np.abs(target - base)) < _LAST_DIGITS)
+
     def allow_for_noise(self) -> bool:
         """Set thresholds if one column changes several rows by no more than their noise."""
         if self._noisy is not None or self.n < 16:  # at this size a full pattern costs nothing
@@ -175,7 +185,9 @@ class Probe:
         whole = _SHORT * np.abs(self._f_target - self._f_base)
         self._insist(self._spare, self._f_target)
         whole = np.fmax(whole, np.abs(self._f_target - self._f_base))
-        self._thresholds = np.fmax(background, _ROUNDING * whole)
+        # A row's share of the term may vanish at the base by chance, but not at the target too.
+        usual = np.median(background / np.maximum(whole, np.finfo(float).tiny))
+        self._thresholds = np.fmax(background, max(_ROUNDING, min(usual, 1) / _ALONE) * whole)
         return True
 
     def is_coarse(self) -> bool:

@@ -66,11 +66,8 @@ class _Survey:
             return None
         if self._band() is None and not all(map(self._repair, self._scatters())):
             return None
-        tried = None
-        while tried != self._known():  # the waves are cut to fit the guess
-            tried = self._known()
-            if not all(map(self._repair, self._waves())):
-                return None
+        if not all(map(self._repair, self._waves())):
+            return None
         return (None if self._probe.is_local else self._band()) or self._sift()
 
     def _band(self) -> Bandwidth | None:
@@ -138,7 +135,8 @@ class _Survey:
         n, random = self._n, self._probe.random
         witnesses = random.integers(n, size=min(_WITNESSES, n // (16 * len(self._known())) + 1))
         moved = np.empty(0, dtype=np.bool_)
-        for wave in range(_WAVES + 1):
+        known, wave = self._known(), 0
+        while wave <= _WAVES:
             if wave == 1:  # with the first wave, this one moves every column for the witnesses
                 moved = ~moved
             else:
@@ -152,6 +150,7 @@ class _Survey:
             forth, back = self._probe.changed_from_both(moved)
             yield Trial(moved, forth)
             yield Trial(~moved, back, from_target=True)
+            wave = wave + 1 if known == (known := self._known()) else 0  # a new guess starts over
 
     def _scatters(self) -> Iterator[Trial]:
         """Step 2: about one column for each row. The two sides take different branches of F."""
@@ -166,8 +165,12 @@ class _Survey:
     def _repair(self, trial: Trial) -> bool:
         """Step 3. Tells whether the trial could be explained."""
         self._trials.append(trial)
+        before = math.inf
         while (strays := self._strays(trial)).any():
             rows = np.flatnonzero(strays)
+            stubborn, before = rows.size > max(before / 2, BORDER), rows.size
+            if stubborn and self._probe.barely_changes(rows, trial.moved, trial.from_target):
+                raise WidespreadError  # a global term so weak that it only tips the rounding
             row = int(self._probe.random.choice(rows))
             self._repaired.append(row)
             if len(self._repaired) > _REPAIRS:
@@ -203,27 +206,32 @@ class _Survey:
 
     def _culprit(self, row: int, trial: Trial) -> int:
         """A moved column that the row reads: the last of the shortest list that changes it."""
-        n, offsets = self._n, np.array(self._known())
-        nearby = np.arange(-_NEARBY, _NEARBY + 1)
-        likely = np.concatenate(
-            [
-                row + np.add.outer(offsets, nearby).ravel(),
-                row + np.add.outer(offsets, np.concatenate([offsets, -offsets])).ravel(),
-                nearby,  # the ends, where a parameter is kept
-            ]
-        )
-        likely = np.unique(likely % n)
-        suspects = likely[trial.moved[likely]]
-        for other in self._trials:
-            if other.from_target == trial.from_target and not other.changed[row]:
-                suspects = suspects[~other.moved[suspects]]
 
-        def changes(count: int) -> bool:
-            return bool(self._ask(self._only(suspects[:count]), trial.from_target).changed[row])
+        def changes(columns: Indices) -> bool:
+            return bool(self._ask(self._only(columns), trial.from_target).changed[row])
 
-        if not suspects.size or not changes(suspects.size):
+        likely = (group for group in self._suspects(row, trial) if group.size and changes(group))
+        suspects = next(likely, None)
+        if suspects is None:
             suspects = np.flatnonzero(trial.moved)
-        return int(suspects[bisect_left(range(1, suspects.size), True, key=changes)])
+        counts = range(1, suspects.size)
+        return int(suspects[bisect_left(counts, True, key=lambda k: changes(suspects[:k]))])
+
+    def _suspects(self, row: int, trial: Trial) -> Iterator[Indices]:
+        """Groups of moved columns that a stray is likely to read, and that no trial has cleared."""
+        offsets, nearby = np.array(self._known()), np.arange(-_NEARBY, _NEARBY + 1)
+        steps = np.concatenate([offsets, -offsets])
+        for group in (
+            row + offsets,  # wrapped around
+            row + np.add.outer(offsets, steps),  # the neighbours' neighbours
+            np.append(row + np.add.outer(offsets, nearby), nearby),  # a parameter is kept at an end
+        ):
+            columns = np.unique(group % self._n)
+            columns = columns[trial.moved[columns]]
+            for other in self._trials:
+                if other.from_target == trial.from_target and not other.changed[row]:
+                    columns = columns[~other.moved[columns]]
+            yield columns
 
     def _learn(self, row: int | None, column: int, from_target: bool) -> None:
         """Move one column, and add its entries. That in ``row`` counts even if a kink hides it."""
