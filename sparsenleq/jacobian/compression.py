@@ -16,8 +16,9 @@ from sparsenleq.core.ranks import halo, jointly
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.direct.partitioned import DistributedBand
-from sparsenleq.linear.matrices import Band, Dense, Matrix, Sparse
+from sparsenleq.linear.matrices import Band, Dense, Matrix, Sparse, bandwidth, is_narrow
 from sparsenleq.sparsity.colouring import colour_columns
+from sparsenleq.sparsity.found import Bandwidth, Structure
 
 _BLOCK = 512
 
@@ -29,6 +30,20 @@ class Compression(Protocol):
 
     def assemble(self, base: Vector, h: Vector) -> float:
         """Fill the matrix with (responses - base) / h. Returns its largest entry, or NaN."""
+
+
+def compression_for(space: Space, structure: Structure | None, banded: bool) -> Compression:
+    """The fastest storage for a structure, or for a full J; but a band if that is required."""
+    if structure is None:
+        return BandCompression(space, space.n, space.n) if banded else FullCompression(space.n)
+    if isinstance(structure, Bandwidth):
+        return BandCompression(space, *structure)
+    if space.comm is None:
+        widths = bandwidth(structure.entries)
+        if banded or is_narrow(structure.entries, *widths):
+            is_full = sum(widths) >= space.n and not banded  # a band would take over n calls
+            return FullCompression(space.n) if is_full else BandCompression(space, *widths)
+    return SparseCompression(space, structure.entries)
 
 
 class FullCompression:

@@ -1,8 +1,5 @@
 """Which entries of the Jacobian to difference: from the user's hint, or found from F."""
 
-import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,33 +7,35 @@ from scipy import sparse
 
 from sparsenleq.core import memory
 from sparsenleq.core.ranks import jointly
-from sparsenleq.core.vectors import Space, Vector
-from sparsenleq.jacobian import check
+from sparsenleq.core.vectors import Vector
+from sparsenleq.jacobian import check, omissions
 from sparsenleq.jacobian.base import Approximated, Deferred, JacobianSource, with_entries
+from sparsenleq.jacobian.borders import Bordered, without_global_term
 from sparsenleq.jacobian.coloured import Coloured
-from sparsenleq.jacobian.compression import (
-    BandCompression,
-    Compression,
-    FullCompression,
-    SparseCompression,
-)
-from sparsenleq.jacobian.steps import Steps, own_sizes
-from sparsenleq.linear.matrices import Band, Dense, Sparse, bandwidth, is_narrow
+from sparsenleq.jacobian.compression import Compression, SparseCompression, compression_for
+from sparsenleq.jacobian.steps import Steps
 from sparsenleq.linear.operator import Operator
-from sparsenleq.residual.layout import Layout
+from sparsenleq.residual.layout import Layout, numbers
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.point import Point
-from sparsenleq.sparsity.bandwidth import find_bandwidth
-from sparsenleq.sparsity.pattern import find_sparsity
+from sparsenleq.sparsity.detection import SMALL, guess_structure, prove_structure
+from sparsenleq.sparsity.found import (
+    BORDER,
+    LONGEST,
+    Bandwidth,
+    Indices,
+    Pattern,
+    Structure,
+    widened,
+    without_rows,
+)
 from sparsenleq.sparsity.probe import Probe
 from sparsenleq.status import Status, Stop
 
 _TINY = 16  # unknowns: differencing every column costs less than looking for a band
-_FEW = 150  # ... or than looking for a pattern
-_MODERATE = 500  # ... or than doing without a matrix
+_MODERATE = 500  # ... or than doing without some of the entries
 _DENSE_AT_NEED = 4000  # unknowns up to which a full matrix rescues a failing Krylov method
-_BORDER = 20  # full rows that a Krylov method makes up for in as many iterations
-_NARROW, _WIDE = 33, 1000  # diagonals of a band
+_BYTES_TO_CONVERT = 32  # for each entry of a full array that becomes a sparse pattern
 
 
 class _Structured(Deferred):
@@ -45,7 +44,13 @@ class _Structured(Deferred):
     def __init__(self, products: JacobianSource, steps: Steps, options: Options) -> None:
         super().__init__(products.point)
         self._products, self._steps, self._options = products, steps, options
-        self._coloured: Coloured | None = None  # set if it holds all of J
+        self._was_stored = False
+
+    def linearise(self) -> Operator:
+        J = super().linearise()
+        self.structure_version += self._was_stored and not J.is_stored
+        self._was_stored = J.is_stored
+        return J
 
     def apply(self, v: Vector, out: Vector) -> None:
         self._products.apply(v, out)
@@ -53,32 +58,41 @@ class _Structured(Deferred):
     def reset(self, keep_accuracy: bool = False) -> None:
         self._steps.reset(keep_accuracy)
 
-    def _using(self, compression: Compression, is_partial: bool = False) -> JacobianSource:
-        """A matrix that holds only a part of J can only precondition."""
-        coloured = Coloured(self.point, self._steps, compression)
-        self._coloured = None if is_partial else coloured
-        return Approximated(self._products, coloured) if is_partial else coloured
+    def _compression(self, structure: Structure | None) -> Compression:
+        return compression_for(self.point.space, structure, self._options.wants_band)
 
 
 class Hinted(_Structured):
-    """The structure that the user gave. ``allocate()`` gives the arguments of `_using`."""
+    """The structure that the user gave. ``supports`` holds the columns of its dense rows."""
 
     def __init__(
         self,
         products: JacobianSource,
         steps: Steps,
         options: Options,
-        allocate: Callable[[], tuple[Compression, bool]],
+        structure: Structure,
+        supports: list[Indices],
     ) -> None:
         super().__init__(products, steps, options)
-        self._allocate = allocate
+        self._structure, self._supports = structure, supports
+        self._whole: Compression | None = None  # set if it holds all of J outside the dense rows
 
     def choose(self) -> JacobianSource:
-        return self._using(*self._allocate())
+        point, steps, structure = self.point, self._steps, self._structure
+        if isinstance(structure, Pattern) and self._supports:
+            self._whole = SparseCompression(point.space, structure.entries)
+            core, must_store = Coloured(point, steps, self._whole), not self._options.may_iterate
+            return Bordered(self._products, steps, core, structure, self._supports, must_store)
+        coloured = Coloured(point, steps, self._compression(structure))
+        if isinstance(structure, Pattern) and point.space.comm is not None:
+            return Approximated(self._products, coloured)  # it is only the rank's own block
+        self._whole = coloured.compression
+        return coloured
 
     def require_right_hint(self, J: Operator) -> None:
         point, widths = self.point, self._options.bandwidth
-        if self._coloured is None or not _misses_entries(point, self._coloured.compression):
+        dense = self._structure.dense_rows
+        if self._whole is None or not omissions.responds_outside(point, self._whole, dense):
             return
         if check.is_wrong(point, J.apply, check.references(point), check.GROSS):
             hint = "sparsity" if widths is None else f"bandwidth={widths}"
@@ -86,18 +100,30 @@ class Hinted(_Structured):
 
 
 class Detected(_Structured):
-    """The structure that F shows. If none pays, J is matrix-free for as long as that works."""
+    """The structure that F shows. If none pays, J is matrix-free for as long as that works.
 
-    _is_matrix_free = False
+    The structure is guessed, and the first Jacobian puts the guess to the test. The complete
+    search, which takes many more calls, runs only once a Jacobian has been found wanting.
+    """
+
+    _structure: Structure | None = None  # set if it is meant to hold all of J, and may not
+    _is_matrix_free = _is_tested = False
 
     def choose(self) -> JacobianSource:
-        compression = _detect(self.point, self._options)
-        self._is_matrix_free = compression is None
-        return self._products if compression is None else self._using(compression)
+        if self.point.space.n <= _TINY:
+            return self._using(None)
+        self._is_tested = self.point.space.n <= SMALL
+        return self._using(guess_structure(_probe(self.point, seed=1)))
 
     def linearise(self) -> Operator:
         J = super().linearise()
-        return with_entries(J, self._last_resort, costly=True) if self._is_matrix_free else J
+        if self._is_matrix_free:
+            return with_entries(J, self._last_resort, costly=True)
+        if not self._is_tested and (guess := self._structure) is not None:
+            self._is_tested = True
+            if omissions.refutes(self.point, self._steps, J.entries(), guess) and self._widen():
+                return self.linearise()
+        return J
 
     @property
     def calls(self) -> int | None:
@@ -111,12 +137,53 @@ class Detected(_Structured):
         return self
 
     def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
-        old = self._coloured
-        if widen and old and (wider := _widened(self.point, self._options, old.compression)):
-            self._chosen = self._using(wider)
-            self.structure_version += 1
-            return self
-        return super().repaired(J, step, widen)
+        return self if widen and self._widen() else super().repaired(J, step, widen)
+
+    def _using(self, found: Structure | None) -> JacobianSource:
+        """The source that suits both what was found and the linear algebra that was asked for."""
+        point, steps, options = self.point, self._steps, self._options
+        n, self._structure = point.space.n, None
+        if isinstance(found, Pattern) and (found.has_global_term or found.dense_rows.size):
+            needs_all = options.factorises if found.has_global_term else options.wants_band
+            if n > _MODERATE and not needs_all:
+                return self._in_parts(found)
+            found = None
+        if isinstance(found, Bandwidth) and not options.wants_band:
+            found = found if memory.fits(32.0 * n * sum(found)) else None
+        if found is None and n > _MODERATE and not options.wants_entries:
+            self._is_matrix_free = True
+            return self._products
+        self._structure = found
+        return Coloured(point, steps, self._compression(found))
+
+    def _in_parts(self, pattern: Pattern) -> JacobianSource:
+        point, products, steps = self.point, self._products, self._steps
+        if pattern.dense_rows.size:
+            compression: Compression = SparseCompression(point.space, pattern.entries)
+        else:
+            compression = self._compression(pattern)
+        if pattern.has_global_term:
+            core = without_global_term(products, steps, compression)
+        else:
+            core, self._structure = Coloured(point, steps, compression), pattern
+        if not pattern.dense_rows.size:
+            return core
+        supports: list[Indices] = [np.arange(point.space.n)] * pattern.dense_rows.size
+        return Bordered(products, steps, core, pattern, supports, self._options.factorises)
+
+    def _widen(self) -> bool:
+        """Add all that F shows near the present x. Tells whether any of it is new."""
+        if (old := self._structure) is None:
+            return False
+        n, new = self.point.space.n, prove_structure(_probe(self.point, self.point.version + 1))
+        if new is not None:
+            if (new := widened(old, new, n)) is None:
+                return False
+        elif n > _MODERATE and not self._options.factorises:  # the old entries can precondition
+            new = old.pattern(n)._replace(has_global_term=True)
+        self._chosen = self._using(new)
+        self.structure_version += 1
+        return True
 
     def _last_resort(self) -> Operator:
         if self._is_matrix_free:
@@ -124,36 +191,56 @@ class Detected(_Structured):
         return self.chosen.linearise()
 
     def _take_some_entries(self) -> None:
-        """A full matrix if that is affordable, or else a band.
+        """A full matrix if that is affordable, or else a narrow band as a preconditioner."""
+        self._is_matrix_free = False
+        if self.point.space.n <= _DENSE_AT_NEED:
+            self._chosen = Coloured(self.point, self._steps, self._compression(None))
+        else:
+            band = self._compression(Bandwidth(2, 2))
+            self._chosen = without_global_term(self._products, self._steps, band)
 
-        A stencil with a few full rows or columns differs from the band by a matrix of low rank, so
-        the band makes a good preconditioner for it.
-        """
-        space = self.point.space
-        is_partial, self._is_matrix_free = space.n > _DENSE_AT_NEED, False
-        compression = BandCompression(space, 2, 2) if is_partial else FullCompression(space.n)
-        self._chosen = self._using(compression, is_partial)
+
+def _probe(point: Point, seed: int) -> Probe:
+    return Probe(point.residual.evaluate, point.x, point.box, seed=seed)
 
 
 def hinted(
     products: JacobianSource, steps: Steps, options: Options, layout: Layout
 ) -> Hinted | None:
     """The structure that the user gave, if any: checked now, and allocated when it is used."""
-    space, source = products.point.space, partial(Hinted, products, steps, options)
+    space = products.point.space
     if options.bandwidth is not None:
         lower, upper = (2 * k + 1 if layout.is_complex else k for k in options.bandwidth)
-        return source(lambda: (BandCompression(space, lower, upper), False))
+        return Hinted(products, steps, options, Bandwidth(lower, upper), [])
     if options.sparsity is None:
         return None
-    pattern = jointly(space.comm, lambda: layout.real_pattern(options.sparsity))
-    incomplete = space.comm is not None
-    full = np.diff(pattern.indptr) > _MODERATE  # each entry of such a row would cost a call
-    if options.may_iterate and 0 < np.count_nonzero(full) <= _BORDER:
-        pattern, incomplete = _thinned(pattern, np.flatnonzero(full)), True
-    return source(lambda: (_compressed(space, pattern, options.wants_band), incomplete))
+    entries = jointly(space.comm, lambda: _given_pattern(options.sparsity, layout))
+    dense = np.flatnonzero(np.diff(entries.indptr) > LONGEST)
+    if not 0 < dense.size <= BORDER or space.n <= _MODERATE or options.wants_band:
+        return Hinted(products, steps, options, Pattern(entries), [])
+    if space.comm is not None:
+        return Hinted(products, steps, options, Pattern(_thinned(entries, dense)), [])
+    supports: list[Indices] = [entries[[i]].indices for i in dense]
+    return Hinted(products, steps, options, Pattern(without_rows(entries, dense), dense), supports)
 
 
-def _thinned(pattern: sparse.csr_array, rows: Any) -> sparse.csr_array:
+def _given_pattern(sparsity: Any, layout: Layout) -> sparse.csr_array:
+    """A full array may be a broadcast view, which takes no memory until it is converted."""
+    if not sparse.issparse(sparsity):
+        sparsity = numbers(sparsity, "sparsity")
+        layout.require_square(sparsity.shape, "sparsity")
+        stored = sparsity[tuple(slice(None if stride else 1) for stride in sparsity.strides)]
+        count = np.count_nonzero(stored) * (sparsity.size // stored.size)
+        memory.require(
+            sparsity.size + _BYTES_TO_CONVERT * float(count),
+            f"A sparsity with n = {layout.unknowns:,} and {count:,} entries",
+            "Give it as a scipy.sparse matrix, or if J is dense give no hint: then no matrix is "
+            "needed.",
+        )
+    return layout.real_pattern(sparsity)
+
+
+def _thinned(pattern: sparse.csr_array, rows: Indices) -> sparse.csr_array:
     """The pattern with only a few entries left in these rows. Differences lump the rest on them."""
     for i in rows:
         entries = slice(*pattern.indptr[i : i + 2])
@@ -163,66 +250,3 @@ def _thinned(pattern: sparse.csr_array, rows: Any) -> sparse.csr_array:
         )
     pattern.eliminate_zeros()
     return pattern
-
-
-def _detect(point: Point, options: Options, seed: int = 1) -> Compression | None:
-    """The structure that F shows near x. None means that a matrix would not pay."""
-    space, banded = point.space, options.wants_band
-    if space.n <= _TINY:
-        return BandCompression(space, space.n, space.n) if banded else FullCompression(space.n)
-    probe = Probe(point.residual.evaluate, point.x, point.box, seed=seed)
-    if widths := find_bandwidth(probe, min(_NARROW, space.n // 2)):
-        return BandCompression(space, *widths)
-    if space.n > _FEW:
-        if (pattern := find_sparsity(probe)) is not None:
-            return _compressed(space, pattern, banded)
-        if (widths := find_bandwidth(probe, min(_WIDE, space.n // 4))) and (
-            banded or memory.fits(32.0 * space.n * sum(widths))
-        ):
-            return BandCompression(space, *widths)
-    if banded:
-        return BandCompression(space, space.n, space.n)
-    return FullCompression(space.n) if space.n <= _MODERATE or options.wants_entries else None
-
-
-def _widened(point: Point, options: Options, old: Compression) -> Compression | None:
-    """A structure that holds ``old`` and what F shows near the present x; None if ``old`` does."""
-    if isinstance(old.matrix, Dense) or (new := _detect(point, options, point.version + 1)) is None:
-        return None
-    if isinstance(new.matrix, Dense):
-        return new
-    if isinstance(a := old.matrix, Band) and isinstance(b := new.matrix, Band):
-        widths = max(a.lower, b.lower), max(a.upper, b.upper)
-        return None if widths == (a.lower, a.upper) else BandCompression(point.space, *widths)
-    before = _pattern(old)
-    union = before + _pattern(new)
-    return _compressed(point.space, union, options.wants_band) if union.nnz > before.nnz else None
-
-
-def _misses_entries(point: Point, compression: Compression) -> bool:
-    """Whether some row of F responds to unknowns that the structure says it does not read."""
-    space, A, f = point.space, compression.matrix, point.space.empty()
-    pattern = A.ones() if isinstance(A, Band) else Sparse(_pattern(compression))
-    step = 2.0**-12 * own_sizes(point)
-    for seed in range(100, 132):
-        moved = np.abs(space.random(seed)) < 0.5 + 0.5 / (len(compression.responses) + 1)
-        if point.evaluate(point.x + (-1) ** seed * moved * step, f) < math.inf:
-            unexpected = (f != point.f) & (pattern @ moved == 0)
-            if space.any(unexpected.any()):
-                return True
-    return False
-
-
-def _compressed(space: Space, pattern: sparse.csr_array, banded: bool) -> Compression:
-    widths = bandwidth(pattern)
-    if space.comm is None and (banded or is_narrow(pattern, *widths)):
-        return BandCompression(space, *widths)
-    return SparseCompression(space, pattern)
-
-
-def _pattern(compression: Compression) -> Any:
-    A = compression.matrix
-    if isinstance(A, Band):
-        return A.ones().tocsr()
-    stored = A.tocsr()
-    return sparse.csr_array((np.ones(stored.nnz), stored.indices, stored.indptr), A.shape)

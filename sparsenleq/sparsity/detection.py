@@ -1,18 +1,20 @@
 """The order in which structure is looked for: the cheap guesses first, or the proofs alone."""
 
 from sparsenleq.sparsity.bandwidth import find_bandwidth
-from sparsenleq.sparsity.found import Bandwidth, Pattern
+from sparsenleq.sparsity.found import Bandwidth, Structure
 from sparsenleq.sparsity.pattern import find_pattern, guess_pattern
 from sparsenleq.sparsity.probe import Probe
 from sparsenleq.sparsity.stencil import WidespreadError, find_stencil
 
-_SMALL = 150  # unknowns: differencing every column costs less than looking for a pattern
+SMALL = 150
+"""Unknowns up to which differencing every column costs less than looking for a pattern."""
+
 _NARROW, _WIDE = 33, 1000  # diagonals of a band
 
 
-def guess_structure(probe: Probe) -> Bandwidth | Pattern | None:
+def guess_structure(probe: Probe) -> Structure | None:
     """What J seems to be, or None if it is dense. A rare entry may be missing."""
-    if probe.n <= _SMALL:
+    if probe.n <= SMALL:
         return prove_structure(probe)
     try:
         found = find_stencil(probe)
@@ -26,10 +28,10 @@ def guess_structure(probe: Probe) -> Bandwidth | Pattern | None:
     return found or _band(probe, _NARROW) or guess_pattern(probe) or _band(probe, _WIDE)
 
 
-def prove_structure(probe: Probe) -> Bandwidth | Pattern | None:
+def prove_structure(probe: Probe) -> Structure | None:
     """A structure that holds every entry of J near x, or None if only a full matrix does."""
     band = _band(probe, _NARROW)
-    if band is not None or probe.n <= _SMALL:
+    if band is not None or probe.n <= SMALL:
         return band
     return find_pattern(probe) or _band(probe, _WIDE)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, dia_array
 
 Indices: TypeAlias = NDArray[np.integer]
 
@@ -19,6 +19,19 @@ class Bandwidth(NamedTuple):
     lower: int
     upper: int
 
+    @property
+    def dense_rows(self) -> Indices:
+        return np.empty(0, dtype=np.intp)
+
+    def columns(self, rows: Indices, n: int) -> Indices:
+        """Those that these rows may read."""
+        return np.clip(np.add.outer(rows, np.arange(-self.lower, self.upper + 1)), 0, n - 1).ravel()
+
+    def pattern(self, n: int) -> "Pattern":
+        offsets = range(-self.lower, self.upper + 1)
+        diagonals = np.ones((len(offsets), n), dtype=np.bool_)
+        return Pattern(dia_array((diagonals, offsets), shape=(n, n)).tocsr())
+
 
 class Pattern(NamedTuple):
     """The entries of J, but for its ``dense_rows``, which are left empty, and any global term."""
@@ -26,6 +39,27 @@ class Pattern(NamedTuple):
     entries: csr_array
     dense_rows: Indices = np.empty(0, dtype=np.intp)
     has_global_term: bool = False
+
+    def columns(self, rows: Indices, n: int) -> Indices:
+        """Those that these rows may read."""
+        return self.entries[rows].indices
+
+    def pattern(self, n: int) -> "Pattern":
+        return self
+
+
+Structure: TypeAlias = Bandwidth | Pattern
+
+
+def widened(old: Structure, new: Structure, n: int) -> Structure | None:
+    """A structure that holds both, or None if the old one does."""
+    if isinstance(old, Bandwidth) and isinstance(new, Bandwidth):
+        band = Bandwidth(max(old.lower, new.lower), max(old.upper, new.upper))
+        return None if band == old else band
+    a, b = old.pattern(n), new.pattern(n)
+    dense = np.union1d(a.dense_rows, b.dense_rows)
+    union = Pattern(without_rows(a.entries + b.entries, dense), dense)
+    return union if dense.size > a.dense_rows.size or union.entries.nnz > a.entries.nnz else None
 
 
 def boolean_csr(indices: Indices, indptr: Indices, columns: int) -> csr_array:

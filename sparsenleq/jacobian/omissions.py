@@ -1,0 +1,86 @@
+"""Whether F reads unknowns that a structure leaves out."""
+
+import math
+
+import numpy as np
+
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.vectors import Vector
+from sparsenleq.jacobian.compression import Compression
+from sparsenleq.jacobian.matrix_free import directional_derivative
+from sparsenleq.jacobian.steps import Steps, own_sizes
+from sparsenleq.linear.matrices import Band, Matrix, Sparse
+from sparsenleq.residual.point import Point
+from sparsenleq.sparsity.found import Indices, Structure, boolean_csr
+
+_AGREES = 2.0**-17  # of a row's product: some hundred times the error of differences
+_SUSPECTS = 1000  # rows that are questioned together
+_HELD = 1 / 32  # of the columns, for the suspects: an entry in one of those would escape
+_ACCOUNTS = 1 / 16  # of a row's error: a missing entry causes a third at least, and noise far less
+
+
+def refutes(point: Point, steps: Steps, J: Matrix, structure: Structure) -> bool:
+    """Whether a J that was differenced on this structure lacks an entry. It takes two calls.
+
+    An entry that is left out is lost, or lumped on another of its colour. Either way its row of
+    J v is wrong for a random v. So is a row with a kink, or with noise, but that one stops
+    responding once its own columns are held still.
+    """
+    n = point.space.n
+    with point.pool.take(3) as (v, claimed, error):
+        steps.fill(v, separately=False)
+        v *= point.space.random(33, claimed)
+        J.apply(v, claimed)
+        directional_derivative(point, v, 1.0, error)
+        error -= claimed
+        error[structure.dense_rows] = 0.0
+        rows: Indices = np.empty(n, dtype=np.intp)
+        rows = rows[: _disagreeing(error, claimed, rows)]
+        if not rows.size:
+            return False
+        rows = _worst(rows, np.abs(claimed[rows] / error[rows]), _SUSPECTS)
+        columns = structure.columns(rows, n)
+        rows = rows[: math.ceil(rows.size * _HELD * n / max(columns.size, 1))]
+        v[structure.columns(rows, n)] = 0.0
+        longer = point.residual.precision ** (-1 / 6)  # so that noise shrinks, and an entry stays
+        if directional_derivative(point, v, longer, claimed) == math.inf:
+            return False
+        return bool(np.any(np.abs(claimed[rows]) > _ACCOUNTS * np.abs(error[rows])))
+
+
+def responds_outside(point: Point, compression: Compression, dense_rows: Indices) -> bool:
+    """Whether some row of F changes at all under random sets of unknowns that it should not read.
+
+    It needs no Jacobian, and works across ranks.
+    """
+    space, A, f = point.space, compression.matrix, point.space.empty()
+    if isinstance(A, Band):
+        pattern: Matrix = A.ones()
+    else:
+        stored = A.tocsr()
+        pattern = Sparse(boolean_csr(stored.indices, stored.indptr, space.n).astype(np.float64))
+    step = 2.0**-12 * own_sizes(point)
+    for seed in range(100, 132):
+        moved = np.abs(space.random(seed)) < 0.5 + 0.5 / (len(compression.responses) + 1)
+        if point.evaluate(point.x + (-1) ** seed * moved * step, f) < math.inf:
+            unexpected = (f != point.f) & (pattern @ moved == 0)
+            unexpected[dense_rows] = False
+            if space.any(unexpected.any()):
+                return True
+    return False
+
+
+def _worst(rows: Indices, agreement: Vector, count: int) -> Indices:
+    """At most so many of the rows, the worst first."""
+    chosen = np.argpartition(agreement, min(count, rows.size) - 1)[:count]
+    return rows[chosen[np.argsort(agreement[chosen])]]
+
+
+@kernel
+def _disagreeing(error: Vector, product: Vector, rows: Indices) -> int:
+    count = 0
+    for i in range(error.size):
+        if abs(error[i]) > _AGREES * abs(product[i]):
+            rows[count] = i
+            count += 1
+    return count
