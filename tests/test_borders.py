@@ -52,11 +52,10 @@ def eigenvalue(x):
 
 
 def two_constraints(x):
-    """On the two halves of the unknowns, in the first row and in a middle one."""
-    low, f = np.arange(N + 1) < 500, np.r_[DIRICHLET @ x[:-1], x[-1]] + x**3
-    f += x[0] * low + x[600] * x * ~low
-    f[0], f[600] = x[low].mean(), np.mean(x[~low] ** 2)
-    return f
+    """On two parts of the unknowns. The multipliers stand first and last."""
+    u, A = x[1:-1], DIRICHLET[1:, 1:]
+    low = np.arange(u.size) < 500
+    return np.r_[u[low].mean(), A @ u + x[0] * low + x[-1] * u * ~low, np.mean(u[~low] ** 2)]
 
 
 RECOVERED = {

@@ -178,7 +178,13 @@ class _Survey:
             if self._repaired.count(row) > _REPAIRS_OF_ROW:
                 self._set_aside(np.array([row]))
             elif not self._is_dense(row):
-                self._learn(row, self._culprit(row, trial), trial.from_target)
+                column = self._culprit(row, trial)
+                alone = self._ask(self._only([column]), trial.from_target)
+                if self._probe.is_local and not alone.changed[row]:
+                    trial.changed[strays] = False  # the background was high, as it may be by chance
+                else:
+                    alone.changed[row] = True  # even if a kink hides it
+                    self._learn(column, alone)
         return True
 
     def _is_dense(self, row: int) -> bool:
@@ -202,7 +208,7 @@ class _Survey:
             raise WidespreadError
         self._dense_rows += new
         for row in new:  # a constraint often comes with its multiplier
-            self._learn(None, row, from_target=False)
+            self._learn(row, self._ask(self._only([row])))
 
     def _culprit(self, row: int, trial: Trial) -> int:
         """A moved column that the row reads: the last of the shortest list that changes it."""
@@ -233,11 +239,8 @@ class _Survey:
                     columns = columns[~other.moved[columns]]
             yield columns
 
-    def _learn(self, row: int | None, column: int, from_target: bool) -> None:
-        """Move one column, and add its entries. That in ``row`` counts even if a kink hides it."""
-        trial = self._ask(self._only([column]), from_target)
-        if row is not None:
-            trial.changed[row] = True
+    def _learn(self, column: int, trial: Trial) -> None:
+        """Add the entries of a column that has moved alone."""
         rows = np.flatnonzero(self._strays(trial))
         if rows.size > len(self._offsets) + _NEARBY:
             if 2 * rows.size > self._n:  # the others are likely to read it at other points
