@@ -11,8 +11,8 @@
 4. A narrow band is now known. Otherwise one call for each residue of the columns finds the holes
    in the diagonals.
 
-This is no proof. A lone entry inside the matrix may well escape, and a solver that finds J wanting
-turns to `bandwidth` and `pattern`, which are complete.
+This is no proof: a lone entry inside the matrix may well escape. The solver tests the first
+Jacobian, and if that is wanting turns to `bandwidth` and `pattern`, which are complete.
 """
 
 import math
@@ -30,7 +30,6 @@ _COLUMNS = 128  # in a first trial, which shows a diagonal that is a tenth full
 _GUESSES = 4  # such trials at most
 _FEW = 2  # strays in such a trial, which more trials would not explain
 _IRREGULAR = 1 / 8  # a larger share of entries off the diagonals is not worth repairing
-_WAVES = 3  # a lone far entry escapes each with a chance of one half
 _WITNESSES = 16  # rows, beside the first and the last, that meet nearly every column
 _NEARBY = 8  # columns: how far from its known entries a boundary row is likely to read
 _REPAIRS = 24  # beyond which the general search is cheaper
@@ -45,7 +44,7 @@ class WidespreadError(Exception):
 def find_stencil(probe: Probe) -> Bandwidth | Pattern | None:
     """The band or the pattern, or None if J does not lie on a few diagonals.
 
-    A band takes five calls, and a stencil those of two to six Jacobians.
+    A band takes three calls, and a stencil those of two to six Jacobians.
     """
     return _Survey(probe).run()
 
@@ -131,26 +130,23 @@ class _Survey:
         return bool(strays < _IRREGULAR * changes and all(map(self._repair, trials)))
 
     def _waves(self) -> Iterator[Trial]:
-        """Step 2: runs of columns, at the base or at the target. One call answers for both."""
-        n, random = self._n, self._probe.random
-        witnesses = random.integers(n, size=min(_WITNESSES, n // (16 * len(self._known())) + 1))
-        moved = np.empty(0, dtype=np.bool_)
-        known, wave = self._known(), 0
-        while wave <= _WAVES:
-            if wave == 1:  # with the first wave, this one moves every column for the witnesses
-                moved = ~moved
-            else:
-                run = max(min(8 * (int(np.ptp(self._known())) + 1), n // 16), 1)
-                run += int(random.integers(run // 2 + 1))
-                moved = _runs(random.random(n // run + 1) < 0.5, run)[:n]
-            if wave < 2:  # the two ends take opposite sides, and so see each other's columns
+        """Step 2: runs of columns, and then the other runs. A new guess starts over.
+
+        Between them the two move every column for the witnesses, and so expose a dense one.
+        """
+        n, random, known = self._n, self._probe.random, None
+        while known != (known := self._known()):
+            witnesses = random.integers(n, size=min(_WITNESSES, n // (16 * len(known)) + 1))
+            run = max(min(8 * (int(np.ptp(known)) + 1), n // 16), 1)
+            run += int(random.integers(run // 2 + 1))
+            runs = _runs(random.random(n // run + 1) < 0.5, run)[:n]
+            for moved, ends in ((runs, (n - 1, 0)), (~runs, (0, n - 1))):
                 moved[self._columns_of(witnesses)] = False
-                for end in (0, n - 1) if wave else (n - 1, 0):
+                for end in ends:  # the two take opposite sides, and so see each other's columns
                     moved[self._columns_of([end])] = end > 0
-            forth, back = self._probe.changed_from_both(moved)
-            yield Trial(moved, forth)
-            yield Trial(~moved, back, from_target=True)
-            wave = wave + 1 if known == (known := self._known()) else 0  # a new guess starts over
+                forth, back = self._probe.changed_from_both(moved)  # one call answers for both
+                yield Trial(moved, forth)
+                yield Trial(~moved, back, from_target=True)
 
     def _scatters(self) -> Iterator[Trial]:
         """Step 2: about one column for each row. The two sides take different branches of F."""
@@ -251,8 +247,8 @@ class _Survey:
             self._offsets.update(new, (-d for d in new if abs(d) > _NEARBY))
 
     def _sift(self) -> Pattern | None:
-        """Step 4, begun again whenever it turns up a new diagonal."""
-        n, offsets = self._n, self._known()
+        """Step 4, begun again whenever it turns up a new diagonal or dense column."""
+        n, offsets, border = self._n, self._known(), len(self._dense_columns)
         if (p := diagonals.separating_modulus(offsets, n)) is None:
             return None
         changed = np.empty((p, n), dtype=np.bool_)
@@ -262,7 +258,7 @@ class _Survey:
             if not self._repair(trial):
                 return None
             self._trials.pop()
-            if self._known() != offsets:
+            if self._known() != offsets or len(self._dense_columns) > border:
                 return self._sift()
         present = diagonals.sifted(offsets, changed)
         dense_rows = np.array(sorted(self._dense_rows), dtype=np.intp)

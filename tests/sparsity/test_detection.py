@@ -51,9 +51,9 @@ def mesh(n, seed=0):
 
 @pytest.mark.parametrize("n", [1000, 100_000])
 @pytest.mark.parametrize("widths", [(0, 0), (1, 1), (0, 2), (5, 1)])
-def test_a_band_takes_seven_calls(n, widths):
+def test_a_band_takes_five_calls(n, widths):
     matrix = band(n, *widths)
-    assert detect(lambda x: matrix @ np.exp(x), np.zeros(n)) == (widths, 7)
+    assert detect(lambda x: matrix @ np.exp(x), np.zeros(n)) == (widths, 5)
 
 
 @pytest.mark.parametrize(("n", "widths"), [(160, (1, 1)), (400, (12, 17)), (5000, (150, 90))])
