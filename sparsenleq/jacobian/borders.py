@@ -103,7 +103,7 @@ class Bordered(Deferred):
     def _dense_rows(self, core: sparse.csr_array) -> Vector:
         """Their projections, in the units of the difference steps h, on the likely directions."""
         space = self.point.space
-        self._steps.fill(h := space.empty(), separately=False)
+        self._steps.fill(h := space.empty())
         self._own_calls = 0
         rows, basis = np.zeros((self._rows.size, space.n)), list[Vector]()
         for direction in self._likely_directions(core):

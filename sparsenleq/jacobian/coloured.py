@@ -25,11 +25,14 @@ _RUNGS = 9  # of the ladder of steps, which then differ about 32 times
 
 
 class Coloured(JacobianSource):
-    """Fills one matrix again and again, from one residual call for each colour."""
+    """Fills one matrix again and again, from one residual call for each colour.
 
-    def __init__(self, point: Point, steps: Steps, compression: Compression) -> None:
+    ``signs`` gives the direction of each unknown's step.
+    """
+
+    def __init__(self, point: Point, steps: Steps, compression: Compression, signs: Any = None) -> None:
         super().__init__(point)
-        self._steps, self.compression = steps, compression
+        self._steps, self.compression, self._signs = steps, compression, signs
         self._full = isinstance(compression, FullCompression)
 
     def linearise(self) -> Matrix:
@@ -66,6 +69,8 @@ class Coloured(JacobianSource):
         point, matrix, steps = self.point, self.compression.matrix, self._steps
         for _ in range(1 + _REFITS):
             steps.fill(h)
+            if self._signs is not None:
+                h *= self._signs
             if not steps.central or self._central(h) == math.inf:
                 self._within_domain(h)
             if steps.rule is not None:

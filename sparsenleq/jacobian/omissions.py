@@ -8,7 +8,7 @@ from sparsenleq.core.jit import kernel
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.compression import Compression
 from sparsenleq.jacobian.matrix_free import directional_derivative
-from sparsenleq.jacobian.steps import Steps, own_sizes
+from sparsenleq.jacobian.steps import Steps
 from sparsenleq.linear.matrices import Band, Matrix, Sparse
 from sparsenleq.residual.point import Point
 from sparsenleq.sparsity.found import Indices, Structure, boolean_csr
@@ -28,7 +28,7 @@ def refutes(point: Point, steps: Steps, J: Matrix, structure: Structure) -> bool
     """
     n = point.space.n
     with point.pool.take(3) as (v, claimed, error):
-        steps.fill(v, separately=False)
+        steps.fill(v)
         v *= point.space.random(33, claimed)
         J.apply(v, claimed)
         directional_derivative(point, v, 1.0, error)
@@ -59,7 +59,7 @@ def responds_outside(point: Point, compression: Compression, dense_rows: Indices
     else:
         stored = A.tocsr()
         pattern = Sparse(boolean_csr(stored.indices, stored.indptr, space.n).astype(np.float64))
-    step = 2.0**-12 * own_sizes(point)
+    step = 2.0**-12 * point.sizes()
     for seed in range(100, 132):
         moved = np.abs(space.random(seed)) < 0.5 + 0.5 / (len(compression.responses) + 1)
         if point.evaluate(point.x + (-1) ** seed * moved * step, f) < math.inf:

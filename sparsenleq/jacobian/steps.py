@@ -31,10 +31,6 @@ def power_of_two(value: Vector) -> Vector:
     return np.ldexp(0.5, np.frexp(value)[1])
 
 
-def own_sizes(point: Point) -> Vector:
-    return point.sizes()
-
-
 class Steps:
     """The present choice of difference steps. It starts cheap, and is refined when F demands.
 

@@ -201,7 +201,8 @@ class Detected(_Structured):
 
 
 def _probe(point: Point, seed: int) -> Probe:
-    return Probe(point.residual.evaluate, point.x, point.box, seed=seed)
+    scales = None if point.scales.are_guessed else point.scales.floor
+    return Probe(point.residual.evaluate, point.x, point.box, seed=seed, scales=scales)
 
 
 def hinted(

@@ -66,14 +66,18 @@ class Linearisation:
     def renew(self) -> Operator:
         self.J, self.is_regularised = None, False
         self.J = J = self.source.linearise()
+        self._follow_structure()
         self._version, self._shift, self.structure = self._point.version, math.nan, J.structure
         return J
 
     def replace_source(self, source: JacobianSource) -> None:
         """Go on with a better source, and if its structure is new, with a new solver."""
         self.source, self.J = source, None
-        if source.structure_version != self._structure_version:
-            self._structure_version = source.structure_version
+        self._follow_structure()
+
+    def _follow_structure(self) -> None:
+        if self.source.structure_version != self._structure_version:
+            self._structure_version = self.source.structure_version
             self._renew_solver()
 
     def _renew_solver(self) -> None:
