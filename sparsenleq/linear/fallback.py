@@ -1,36 +1,88 @@
 """Linear solvers in turn: when one does badly, the next takes over."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from sparsenleq.core.vectors import Vector
+from sparsenleq.core.clock import Clock
+from sparsenleq.core.vectors import Space, Vector, axpy
 from sparsenleq.linear.base import Delegating, LinearSolver
-from sparsenleq.linear.operator import Operator
+from sparsenleq.linear.operator import Operator, applied
+
+_CHANGED = 0.3  # relative; a preconditioner does about as well on a J that differs by less
 
 
 class Candidate(NamedTuple):
-    solver: LinearSolver
-    is_final: bool  # whether nothing after it would do better; it is only for lack of memory
+    make: Callable[[], LinearSolver]
+    is_final: bool = False  # whether those after it are only for lack of memory
+    is_retried: bool = False  # whether it is so much cheaper than the next that it gets new chances
 
 
 class Fallback(Delegating):
-    """The first of the candidates that has not failed, and that fits in memory."""
+    """The first of the candidates that has not failed, and that fits in memory.
 
-    def __init__(self, candidates: Sequence[Candidate]) -> None:
-        first = candidates[0].solver
-        super().__init__(first.space, first.clock)
-        self._candidates = list(candidates)
+    A failure may be the fault of one Jacobian, as at a start where a diffusivity vanishes. So it is
+    forgotten once J has changed, though each time only after twice as many Jacobians.
+    """
+
+    def __init__(self, space: Space, clock: Clock, candidates: Sequence[Candidate]) -> None:
+        super().__init__(space, clock)
+        self._candidates, self._index = candidates, 0
+        self._solvers: dict[int, LinearSolver] = {}
+        self._failure: _Failure | None = None
 
     def set_up(self, J: Operator) -> None:
-        self._J, self._active = J, self._candidates[0].solver
-        self._active.set_up(J)
+        self._J, self._active = J, None
+        if self._index and self._failure and self._failure.is_outdated(J):
+            self._index = 0
 
     def _delegate(self, b: Vector, x: Vector, rtol: float, transpose: bool) -> float:
         while True:
-            residual = super()._delegate(b, x, rtol, transpose)
-            if residual <= rtol or self._candidates[0].is_final:
-                return residual
-            del self._candidates[0]
-            while not self._candidates[0].solver.can_afford(self._J):
-                del self._candidates[0]
-            self.set_up(self._J)
+            try:
+                self._active = self._active or self._prepared()
+                residual = super()._delegate(b, x, rtol, transpose)
+            except MemoryError:
+                if self._index + 1 == len(self._candidates):
+                    raise
+            else:
+                if residual <= rtol or self._candidates[self._index].is_final:
+                    self._solvers = {self._index: self._solvers[self._index]}
+                    return residual
+            self._give_way()
+
+    def _solver(self) -> LinearSolver:
+        if self._index not in self._solvers:
+            self._solvers[self._index] = self._candidates[self._index].make()
+        return self._solvers[self._index]
+
+    def _prepared(self) -> LinearSolver:
+        (solver := self._solver()).set_up(self._J)
+        return solver
+
+    def _give_way(self) -> None:
+        if self._candidates[self._index].is_retried:
+            self._failure = _Failure(self.space, self._J, self._failure)
+        self._active = None
+        while True:
+            self._solvers.pop(self._index, None)
+            self._index += 1
+            if self._index in self._solvers or self._solver().can_afford(self._J):
+                return
+
+
+class _Failure:
+    """Remembers the J on which a candidate failed, by its product with a random vector."""
+
+    def __init__(self, space: Space, J: Operator, earlier: "_Failure | None") -> None:
+        self._space, self._product = space, applied(J.apply, space.random(13))
+        self._wait: float = 2 * earlier._wait if earlier else 1
+        self._age = 0
+
+    def is_outdated(self, J: Operator) -> bool:
+        self._age += 1
+        if self._age < self._wait:
+            return False
+        space = self._space
+        product = applied(J.apply, space.random(13))
+        size = min(space.norm(product), space.norm(self._product))
+        return _CHANGED * size < space.norm(axpy(-1.0, self._product, product)) < math.inf

@@ -175,7 +175,12 @@ def bandwidth(A: sparse.csr_array) -> tuple[int, int]:
 
 def is_narrow(A: sparse.csr_array, lower: int, upper: int) -> bool:
     """Whether band storage wastes so little on A that it is the fastest form."""
-    return bool(lower + upper + 1 <= 3 * A.nnz / A.shape[0] + 12)
+    return lower + upper + 1 <= most_diagonals(A)
+
+
+def most_diagonals(A: sparse.csr_array) -> int:
+    """The width of the widest band that counts as narrow for A."""
+    return int(3 * A.nnz / A.shape[0] + 12)
 
 
 @kernel

@@ -4,23 +4,25 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol
 
-import numpy as np
-
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import Space
 from sparsenleq.linear.base import Delegating, LinearSolver
+from sparsenleq.linear.bordered import Splitter
+from sparsenleq.linear.direct.hidden_band import find_band
 from sparsenleq.linear.direct.select import Factoriser
-from sparsenleq.linear.direct.sparse_lu import Fill
 from sparsenleq.linear.fallback import Candidate, Fallback
+from sparsenleq.linear.graph import rough_fill, spreads
 from sparsenleq.linear.krylov import METHODS
 from sparsenleq.linear.krylov.solver import Krylov
 from sparsenleq.linear.matrices import Matrix, Sparse
 from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.linear.preconditioners.base import Preconditioner
+from sparsenleq.linear.preconditioners.bordered import AroundBorder
 from sparsenleq.linear.preconditioners.factorised import Complete, Incomplete
 from sparsenleq.linear.preconditioners.jacobi import Jacobi
 from sparsenleq.linear.preconditioners.multigrid import AlgebraicMultigrid
 from sparsenleq.linear.preconditioners.supplied import SuppliedPreconditioner
+from sparsenleq.linear.recycled import Recycled
 from sparsenleq.linear.supplied import SuppliedSolver
 
 PRECONDITIONERS: dict[str, type[Preconditioner]] = {
@@ -31,6 +33,7 @@ PRECONDITIONERS: dict[str, type[Preconditioner]] = {
 DIRECT_SOLVERS = ("banded", "direct")
 
 _SMALL_FACTORS = 1e6  # entries; sparse LU beats multigrid below this
+_LARGE_GRID = 30_000  # unknowns; in two dimensions or more, the factors are then not small
 
 
 class Request(Protocol):
@@ -62,13 +65,15 @@ def select_solver(
     krylov = partial(Krylov, space, clock, METHODS.get(solver), request.symmetric)
     if preconditioner is None or (isinstance(preconditioner, str) and preconditioner == "auto"):
         return Automatic(space, clock, krylov, solver == "auto", preconditioner is not None)
-    return krylov(select_preconditioner(preconditioner, precondition))
+    return krylov(select_preconditioner(space, preconditioner, precondition))
 
 
-def select_preconditioner(given: Any, precondition: Callable[[], Operator]) -> Preconditioner:
+def select_preconditioner(
+    space: Space, given: Any, precondition: Callable[[], Operator]
+) -> Preconditioner:
     """The one that the user has named or supplied."""
     if isinstance(given, str):
-        return PRECONDITIONERS[given]()
+        return AroundBorder(PRECONDITIONERS[given](), space)
     return SuppliedPreconditioner(precondition, hasattr(given, "matvec") or not callable(given))
 
 
@@ -88,46 +93,37 @@ class Automatic(Delegating):
         self._may_be_direct, self._may_precondition = may_be_direct, may_precondition
 
     def set_up(self, J: Operator) -> None:
-        self._active = self._active or Fallback(self._candidates(J))
+        self._active = self._active or Fallback(self.space, self.clock, self._candidates(J))
         self._active.set_up(J)
 
     def _candidates(self, J: Operator) -> list[Candidate]:
-        def on_trial(preconditioner: Preconditioner) -> Candidate:
-            return Candidate(self._krylov(preconditioner, on_trial=True), is_final=False)
+        space, clock = self.space, self.clock
 
-        plain = Candidate(self._krylov(Preconditioner()), is_final=True)
-        complete = Complete(self.space, self.clock)
+        def on_trial(recipe: Callable[[], Preconditioner], is_retried: bool = False) -> Candidate:
+            return Candidate(lambda: self._krylov(recipe(), on_trial=True), is_retried=is_retried)
+
+        plain = Candidate(lambda: self._krylov(Preconditioner()), is_final=True)
+        complete = partial(Complete, space, clock)
         if J.is_stored and self._may_be_direct:
-            lu = Candidate(Factoriser(self.space, self.clock), is_final=True)
+            lu = Candidate(partial(Recycled, space, clock), is_final=True)
         elif J.has_entries and self._may_precondition:
-            lu = Candidate(self._krylov(complete), is_final=True)
+            lu = Candidate(lambda: self._krylov(complete()), is_final=True)
         else:
             return [plain]
         if J.entries_are_costly:
-            return [on_trial(Preconditioner()), on_trial(complete), plain]
-        if not self.space.any(_fills_in(J.entries())):
+            return [on_trial(Preconditioner), on_trial(complete), plain]
+        if not space.any(_fills_in(Splitter(space).core(J.entries()))):
             return [lu]
         if not self._may_precondition:
-            return [on_trial(Preconditioner()), lu, plain]
-        return [on_trial(AlgebraicMultigrid()), lu, on_trial(Incomplete()), plain]
+            return [on_trial(Preconditioner), lu, plain]
+        multigrid = on_trial(lambda: AroundBorder(AlgebraicMultigrid(), space), is_retried=True)
+        return [multigrid, lu, on_trial(lambda: AroundBorder(Incomplete(), space)), plain]
 
 
 def _fills_in(A: Matrix) -> bool:
     """Whether multigrid should go first. On a large grid, no estimate is needed."""
     if not isinstance(A, Sparse):
         return False
-    if A.shape[0] > 50_000 and A.array.nnz > 4.5 * A.shape[0] and _spreads(A):
+    if A.shape[0] > _LARGE_GRID and spreads(A.array):
         return True
-    fill = Fill(A.array)
-    return fill.order is None and fill.entries > max(_SMALL_FACTORS, 8 * A.array.nnz)
-
-
-def _spreads(A: Sparse) -> bool:
-    """Whether the shells around a vertex keep growing, as in two dimensions or more."""
-    seen = shell = np.array([A.shape[0] // 2])
-    for _ in range(24):
-        shell = np.setdiff1d(A.array[shell].indices, seen)
-        seen = np.concatenate([seen, shell])
-        if shell.size > 44:
-            return bool(seen.size < A.shape[0] // 2)
-    return False
+    return not find_band(A.array) and rough_fill(A.array) > max(_SMALL_FACTORS, 8 * A.array.nnz)

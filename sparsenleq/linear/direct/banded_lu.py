@@ -7,7 +7,8 @@ another order, and it is just as stable.
 
 Rows are exchanged only when the pivot is small within its own row, and then for the row whose
 candidate is largest within its row. The factors therefore do not depend on how the equations are
-scaled, and a dominant band needs no exchange: its fill-in is then neither stored nor read.
+scaled, and a dominant band needs no exchange: its fill-in is then neither stored nor read. If
+some pivot is in doubt, `Units` takes out the scaling of the unknowns too.
 
 The kernels take each width as the length of a sequence. A tuple's length is known when the kernel
 is compiled, which unrolls the loops for a large narrow band; an array's is not, which lets one
@@ -23,20 +24,47 @@ from numpy.linalg import LinAlgError
 from scipy.linalg import lapack
 
 from sparsenleq.core.jit import kernel
-from sparsenleq.core.threads import GRAIN, together
+from sparsenleq.core.threads import GRAIN, split, together
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.direct.dense_lu import DenseLU
+from sparsenleq.linear.direct.units import WEAK, Units, refined, row_weight
 from sparsenleq.linear.matrices import Band
 
-_NARROW = 16  # with more diagonals beside the main one, LAPACK's layout is faster
+_NARROW = 24  # with more diagonals beside the main one, LAPACK's layout is faster
 _LARGE = 20_000  # unknowns from which unrolled kernels and two ends pay
 _NEGLIGIBLE = 1e-290  # a decaying solution is cut off here: subnormal arithmetic is slow
+_DECAYED = 1e-150  # of the diagonal, the same for fill-in; it is multiplied by its like
 
 
-def banded_lu(A: Band) -> "NarrowLU | WideLU":
+def banded_lu(A: Band) -> "BandedLU":
     """Room for the factors of bands like A."""
     kind = NarrowLU if A.lower + A.upper <= _NARROW else WideLU
-    return kind(A.shape[0], A.lower, A.upper)
+    return BandedLU(kind(A.shape[0], A.lower, A.upper))
+
+
+class BandedLU:
+    """Factorises a band in units that suit it. A dominant one is not even examined."""
+
+    def __init__(self, lu: "NarrowLU | WideLU") -> None:
+        self._lu, self._units = lu, Units()
+
+    def factor(self, A: Band) -> None:
+        """Raises `LinAlgError` if A is singular."""
+        lu, A = self._lu, Band(A.data, A.lower, A.upper)  # across ranks, the local block
+        if not lu.is_in_doubt and self._units.columns is None:
+            is_regular = lu.factor(A, None)
+            if lu.is_in_doubt and self._units.fit(A):
+                is_regular = lu.factor(A, self._units.columns)
+        else:
+            self._units.fit(A)
+            is_regular = lu.factor(A, self._units.columns)
+        if not is_regular:
+            raise LinAlgError("the band is singular")
+
+    def solve(self, b: Vector, x: Vector) -> None:
+        self._lu.solve(b, x)
+        if self._units.columns is not None:
+            x *= self._units.columns
 
 
 class NarrowLU:
@@ -53,12 +81,22 @@ class NarrowLU:
             ]
         self._block: DenseLU | None = None
 
-    def factor(self, A: Band) -> None:
-        """Raises `LinAlgError` if A is singular."""
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the last band had a weak pivot."""
+        return any(end.swapped for end in self._ends)
+
+    def factor(self, A: Band, columns: Vector | None = None) -> bool:
+        """Factorise A with its columns scaled. Tells whether it is regular."""
+        A = A if columns is None else A.scaled(np.ones(self._n), columns)
         if not all(self._each(_End.eliminate, A.data)):
-            raise LinAlgError("the band is singular")
+            return False
         if len(self._ends) == 2 and A.lower + A.upper:
-            self._block = DenseLU(np.vstack([end.remainder() for end in self._ends]))
+            try:
+                self._block = DenseLU(np.vstack([end.remainder() for end in self._ends]))
+            except LinAlgError:
+                return False
+        return True
 
     def solve(self, b: Vector, x: Vector) -> None:
         self._each(_End.forward, b, x)
@@ -122,16 +160,23 @@ class _End:
 
 @kernel
 def _eliminate(A: Vector, lu: Vector, swaps: Any, lower: Sized, upper: Sized) -> tuple[bool, bool]:
-    """Leave the multipliers, the inverse pivots and U in lu. Returns (regular, swapped)."""
+    """Leave the multipliers, the inverse pivots and U in lu. Returns (regular, swapped).
+
+    A weak entry on the diagonal of A counts as an exchange.
+    """
     l, u = len(lower), len(upper)
     rows = A.shape[1]
     for i in range(min(l, rows)):
         for q in range(l + u + 1):
             lu[q, i] = A[q, i]
     reach = -1  # the last column into which an exchange has put fill-in
+    weak = False
     for k in range(swaps.size):
+        largest = 0.0
         for q in range(l + u + 1):
-            lu[q, k + l] = A[q, k + l] if k + l < rows else 0.0
+            lu[q, k + l] = entry = A[q, k + l] if k + l < rows else 0.0
+            largest = max(largest, abs(entry))
+        weak |= abs(lu[l, k + l]) < WEAK * largest
         pivot, largest = lu[l, k], 0.0
         for q in range(1, u + 1):
             largest = max(largest, abs(lu[l + q, k]))
@@ -162,7 +207,12 @@ def _eliminate(A: Vector, lu: Vector, swaps: Any, lower: Sized, upper: Sized) ->
             if reach > k + u:
                 for q in range(u + 1, l + u + 1):
                     lu[l - i + q, k + i] -= multiplier * lu[l + q, k]
-    return True, reach >= 0
+        if l > 1 and k % 256 == 255:  # fill-in decays too, as between the halves of a folded ring
+            for i in range(1, l + 1):
+                for q in range(l + u + 1):
+                    if abs(lu[q, k + i]) < _DECAYED * abs(lu[l, k + i]):
+                        lu[q, k + i] = 0.0
+    return True, weak or reach >= 0
 
 
 @kernel
@@ -217,17 +267,37 @@ def _flush(x: Vector, first: int, last: int) -> None:
 class WideLU:
     """The same for a wide band, by LAPACK, with the rows scaled first."""
 
-    def __init__(self, n: int, lower: int, upper: int) -> None:
-        self._widths = lower, upper
-        self._lu = np.empty((2 * lower + upper + 1, n), order="F")
+    is_in_doubt = True  # LAPACK does not tell
 
-    def factor(self, A: Band) -> None:
-        lower, upper = self._widths
-        self._scales = 2.0 ** -np.frexp(np.abs(A.data).max(axis=0))[1]
-        self._lu[lower:] = Band(A.data * self._scales, lower, upper).by_column()[::-1]
-        self._lu, self._swaps, info = lapack.dgbtrf(self._lu, lower, upper, overwrite_ab=True)
-        if info:
-            raise LinAlgError("the band is singular")
+    def __init__(self, n: int, lower: int, upper: int) -> None:
+        self._widths, self._weights = (lower, upper), np.empty(n)
+        self._lu = np.zeros((2 * lower + upper + 1, n), order="F")
+
+    def factor(self, A: Band, columns: Vector | None = None) -> bool:
+        n = A.shape[0]
+        scales = np.ones(n) if columns is None else columns
+        split(_lay_out, n, A.data, A.lower, scales, self._weights, self._lu.T, cost=len(A.data))
+        self._copy = None if columns is None else A.scaled(np.ones(n), columns)
+        self._lu, self._swaps, info = lapack.dgbtrf(self._lu, *self._widths, overwrite_ab=True)
+        return not info
 
     def solve(self, b: Vector, x: Vector) -> None:
-        x[:] = lapack.dgbtrs(self._lu, *self._widths, self._scales * b, self._swaps)[0]
+        x[:] = self._inverse(b) if self._copy is None else refined(self._copy, self._inverse, b)
+
+    def _inverse(self, b: Vector) -> Vector:
+        return lapack.dgbtrs(self._lu, *self._widths, self._weights * b, self._swaps)[0]
+
+
+@kernel
+def _lay_out(
+    lo: int, hi: int, A: Vector, lower: int, scales: Vector, weights: Vector, columns: Vector
+) -> None:
+    """Scale these rows, and store them by column as LAPACK wants them."""
+    width, n = A.shape
+    for i in range(lo, hi):
+        first, last, largest = max(i - lower, 0), min(i - lower + width, n), 0.0
+        for j in range(first, last):
+            largest = max(largest, abs(A[j - i + lower, i]) * scales[j])
+        weights[i] = weight = row_weight(largest)
+        for j in range(first, last):
+            columns[j, width - 1 + i - j] = A[j - i + lower, i] * scales[j] * weight

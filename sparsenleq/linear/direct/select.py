@@ -1,6 +1,9 @@
 """The factorisation for each way of storing a matrix."""
 
-from sparsenleq.linear.base import Delegating
+from sparsenleq.core.clock import Clock
+from sparsenleq.core.vectors import Space
+from sparsenleq.linear.bordered import Bordered, Splitter
+from sparsenleq.linear.direct.bordered_lu import BorderedLU
 from sparsenleq.linear.direct.partitioned import DistributedBand
 from sparsenleq.linear.direct.solver import (
     BandedSolver,
@@ -20,22 +23,33 @@ _SOLVERS: dict[type[Matrix], type[Direct]] = {
 }
 
 
-class Factoriser(Delegating):
-    """Follows the storage, which a user's ``jac`` may change from one call to the next."""
+class Factoriser(Direct):
+    """Sets a border aside, and follows the storage, which a user's ``jac`` may change."""
 
-    _active: Direct | None
-
-    def set_up(self, J: Operator) -> None:
-        self._solver(J.entries()).set_up(J)
+    def __init__(self, space: Space, clock: Clock) -> None:
+        super().__init__(space, clock)
+        self._splitter = Splitter(space)
+        self._active: Direct | None = None
 
     def can_afford(self, J: Operator) -> bool:
-        return self._solver(J.entries()).can_afford(J)
+        core = self._splitter.core(J.entries())
+        return self._solver(core).can_afford(core)
 
     def factorise(self, A: Matrix) -> Apply:
-        return self._solver(A).factorise(A)
+        A, restore = self._splitter.split(A)
+        if isinstance(A, Bordered):
+            return restore(BorderedLU(A, self._factorise_core).solve)
+        return self._factorise_core(A)
+
+    def _factorise_core(self, A: Matrix) -> Apply:
+        solver = self._solver(A)
+        self.name = solver.name
+        inverse = solver.factorise(A)
+        self.cost = solver.cost
+        return inverse
 
     def _solver(self, A: Matrix) -> Direct:
-        kind = _SOLVERS[type(A)]
+        kind = _SOLVERS.get(type(A), SparseSolver)
         if self._active is None or type(self._active) is not kind:
             self._active = kind(self.space, self.clock)
         return self._active

@@ -1,9 +1,11 @@
 """The LU factorisation that suits a matrix's storage, as a linear solver."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from numpy.linalg import LinAlgError
+from scipy.sparse import csr_array
 
 from sparsenleq.core import memory
 from sparsenleq.core.clock import Clock
@@ -12,19 +14,31 @@ from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.base import LinearSolver
 from sparsenleq.linear.direct.banded_lu import banded_lu
 from sparsenleq.linear.direct.dense_lu import DenseLU
+from sparsenleq.linear.direct.hidden_band import RenumberedLU, find_band
 from sparsenleq.linear.direct.partitioned import DistributedBand, PartitionedLU
-from sparsenleq.linear.direct.sparse_lu import Fill, SparseLU
+from sparsenleq.linear.direct.sparse_lu import BYTES_PER_ENTRY, Analysis, SparseLU
+from sparsenleq.linear.direct.units import Units
+from sparsenleq.linear.graph import Pattern
 from sparsenleq.linear.matrices import Band, Matrix
 from sparsenleq.linear.operator import Apply, Operator
 
 _MOST_ENTRIES = 4e8  # of sparse factors; more take longer than a poor iterative solve
+_SYMBOLIC_COST = 10.0  # solves that take as long as SuperLU's search for the pattern of its factors
+_BLOCKED_SPEED = 6.0  # multiplications in its factorisation that take as long as one in a solve
 
 
 class Direct(LinearSolver):
-    """Factorises the entries of J. What depends on their structure alone is kept."""
+    """Factorises the entries of J. What depends on their structure alone is kept.
+
+    Attributes
+    ----------
+    cost
+        The price of the last factorisation, in solves with it.
+    """
 
     name = "direct"
     is_exact = is_spectrally_equivalent = True
+    cost = 3.0
     _inverse: Apply | None
     _inverse_transpose: Apply | None
 
@@ -48,8 +62,12 @@ class Direct(LinearSolver):
 
 
 class DenseSolver(Direct):
+    def __init__(self, space: Space, clock: Clock) -> None:
+        super().__init__(space, clock)
+        self._units = Units()
+
     def factorise(self, A: Matrix) -> Apply:
-        return DenseLU(A.native()).solve
+        return DenseLU(A.native(), self._units).solve
 
 
 class BandedSolver(Direct):
@@ -72,21 +90,38 @@ class PartitionedSolver(BandedSolver):
 
 
 class SparseSolver(Direct):
+    """A banded LU if the matrix is a band in another numbering, and otherwise SuperLU."""
+
     def __init__(self, space: Space, clock: Clock) -> None:
         super().__init__(space, clock)
-        self._fill: Fill | None = None
-
-    def fill(self, A: Matrix) -> Fill:
-        if self._fill is None or self._fill.nnz != A.tocsr().nnz:
-            self._fill = Fill(A.tocsr())
-        return self._fill
+        self._analysis = Analysis()
+        self._pattern: Pattern | None = None
 
     def can_afford(self, J: Operator) -> bool:
-        fill = self.fill(J.entries())
-        return not self.space.any(fill.entries > _MOST_ENTRIES or not memory.fits(fill.bytes))
+        A, entries = J.entries().tocsr(), 0.0
+        with suppress(LinAlgError):  # a singular matrix costs nothing
+            entries = 0.0 if self._band(A) else self._analysis.fit(A).entries
+        fits = entries <= _MOST_ENTRIES and memory.fits(BYTES_PER_ENTRY * entries)
+        return not self.space.any(not fits)
 
     def factorise(self, A: Matrix) -> Apply:
-        return jointly(self.space.comm, lambda: SparseLU(A.tocsr(), self.fill(A)).solve)
+        return jointly(self.space.comm, lambda: self._factorise(A.tocsr()))
+
+    def _factorise(self, A: csr_array) -> Apply:
+        if band := self._band(A):
+            self.cost = Direct.cost
+            band.factor(A)
+            return band.solve
+        lu, (_, entries, multiplications) = SparseLU(A, self._analysis), self._analysis.ordering
+        self.cost = _SYMBOLIC_COST + multiplications / entries / _BLOCKED_SPEED
+        return lu.solve
+
+    def _band(self, A: csr_array) -> RenumberedLU | None:
+        if self._pattern is None or not self._pattern.is_that_of(A):
+            renumbering = find_band(A)
+            self._renumbered = RenumberedLU(A.shape[0], renumbering) if renumbering else None
+            self._pattern = Pattern(A)
+        return self._renumbered
 
 
 def _unless_singular(solver: Direct, A: Matrix) -> Apply | None:
@@ -99,5 +134,8 @@ def _unless_singular(solver: Direct, A: Matrix) -> Apply | None:
 def _apply(inverse: Apply | None, b: Vector, x: Vector) -> float:
     if inverse is None:
         return math.inf
-    inverse(b, x)
+    try:
+        inverse(b, x)
+    except LinAlgError:  # found by the check of the solution
+        return math.inf
     return 0.0

@@ -1,112 +1,170 @@
-"""Complete and incomplete LU factorisations of a sparse matrix, and what they will cost."""
+"""Complete and incomplete LU factorisations of a sparse matrix, by SuperLU.
 
-import math
+SuperLU's own ordering allows for any exchange of rows, and fills in several times more than one for
+A + A'. That one holds only while the pivots stay on the diagonal. So `Units` puts strong entries
+there, and rows are exchanged only to avoid a pivot that has all but cancelled. This is nearly the
+static pivoting of Li and Demmel, "Making sparse Gaussian elimination scalable by static pivoting"
+(1998). As there, each solution is checked by its residual and refined. If that fails, the matrix is
+factorised again with partial pivoting.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
-from scipy import sparse
-from scipy.sparse import csgraph
-from scipy.sparse.linalg import spilu, splu
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import SuperLU, spilu, splu
 
 from sparsenleq.core import memory
+from sparsenleq.core.jit import kernel
 from sparsenleq.core.vectors import Vector
-from sparsenleq.linear.direct.banded_lu import banded_lu
-from sparsenleq.linear.matrices import Band, bandwidth, is_narrow
+from sparsenleq.linear.csr import Indices, Rows, arrays
+from sparsenleq.linear.direct.ordering import Ordering, counted, fill_reducing
+from sparsenleq.linear.direct.units import Units, row_weight
+from sparsenleq.linear.graph import Pattern, adjacency, inverse
+from sparsenleq.linear.matrices import Sparse
 
-_BYTES_PER_ENTRY = 24  # of the factors, while SuperLU is growing them
+BYTES_PER_ENTRY = 24  # of the factors, while SuperLU is growing them
+_CANCELLED = 1e-6  # of its column; the digits lost to a larger pivot come back in one refinement
+_BACKWARD_ERROR = 1e-14  # what partial pivoting leaves, with room to spare
+_REFINEMENTS = 3
+_PIVOTING_FILL = 3.0  # the factors with partial pivoting, for each entry of those without
+_STALE = 1.5  # growth in the work at which a changed pattern gets an ordering of its own
+_ADVICE = 'Leave linear_solver at "auto", or use a Krylov method with preconditioner="amg".'
 
 
-class Fill:
-    """An estimate of the factors of A, from the width of its graph.
+class Analysis:
+    """The pivots, scales and order for one matrix after another, each kept while it serves."""
 
-    Numbered breadth first, the graph has levels of at most ``width`` vertices, and each level
-    separates it. Nested dissection then gives about width^2 entries for the top separator and
-    log2(width) entries a vertex on each of the levels below. A few full rows or columns are set
-    aside, since the ordering puts them last.
-    """
+    def __init__(self) -> None:
+        self.units = Units()
+        self._pattern: Pattern | None = None
+        self._work = 0.0
 
-    def __init__(self, A: sparse.csr_array) -> None:
-        n = A.shape[0]
-        self.nnz = A.nnz
-        graph = sparse.csr_array((np.ones(A.nnz, np.int8), A.indices, A.indptr), A.shape)
-        graph = graph + graph.T
-        self.symmetric_pattern = graph.nnz <= 1.2 * A.nnz
-        thin = np.diff(graph.indptr) <= 10 * math.sqrt(n) + 16
-        if not thin.all():
-            graph = graph[thin][:, thin]
-        width, self.order = 0, None
-        if graph.nnz:
-            order = csgraph.reverse_cuthill_mckee(graph, symmetric_mode=True)
-            position = np.argsort(order)
-            rows = np.repeat(position, np.diff(graph.indptr))
-            width = int(np.abs(rows - position[graph.indices]).max())
-            if thin.all() and is_narrow(A, width, width):
-                self.order = order  # as for a periodic band: renumbered, it is a plain one
-        dissected = 5.0 * width**2 + 8.0 * n * math.log2(width + 1)
-        self.entries = A.nnz + min(dissected, 2.0 * n * width) + 2.0 * n * np.count_nonzero(~thin)
-        self.bytes = _BYTES_PER_ENTRY * self.entries
+    def fit(self, A: csr_array) -> Ordering:
+        """Raises `LinAlgError` if A is structurally singular."""
+        pivots = self.units.pivots
+        self.units.fit(Sparse(A))
+        if (
+            self._pattern is None
+            or pivots is not self.units.pivots
+            or not self._pattern.is_that_of(A)
+        ):
+            rows = None if self.units.pivots is None else inverse(self.units.pivots)
+            graph, self._pattern = adjacency(A if rows is None else A[rows]), None
+            if self._work:
+                self.ordering: Ordering = counted(graph, self.ordering.order)
+            if not self._work or self.ordering.multiplications > _STALE * self._work:
+                self.ordering = fill_reducing(graph)
+                self._work = self.ordering.multiplications + 1
+            self.rows = self.ordering.order if rows is None else rows[self.ordering.order]
+            self._pattern = Pattern(A)
+        return self.ordering
 
 
 class SparseLU:
-    """The factors of A. Raises `LinAlgError` if it is singular."""
+    """The factors of A. It and `solve` raise `LinAlgError` if A is singular."""
 
-    def __init__(self, A: sparse.csr_array, fill: Fill) -> None:
-        memory.require(
-            fill.bytes,
-            f"The sparse LU factorisation of this Jacobian, with some {fill.entries:.1e} entries,",
-            'Leave linear_solver at "auto", or use a Krylov method with preconditioner="amg".',
-        )
-        self._order = fill.order
-        if self._order is not None:
-            renumbered = A[self._order][:, self._order]
-            renumbered.sort_indices()
-            band = Band.of(renumbered, *bandwidth(renumbered))
-            self._band = banded_lu(band)
-            self._band.factor(band)
-            return
-        self._scales, scaled = _equilibrated(A)
-        # Minimum degree on A + A' halves the fill, but only while the pivots stay on the diagonal.
-        on_diagonal = fill.symmetric_pattern and np.abs(scaled.diagonal()).min() > 0.1
-        settings = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01} if on_diagonal else {}
-        try:
-            self._lu = splu(scaled, **settings, options={"SymmetricMode": bool(on_diagonal)})
-        except RuntimeError as error:
-            raise LinAlgError(str(error)) from error
+    def __init__(self, A: csr_array, analysis: Analysis) -> None:
+        self._entries = analysis.fit(A).entries
+        self._system = _Scaled(A, analysis.units, analysis.rows, analysis.ordering.order)
+        self._is_static = True
+        static = partial(splu, permc_spec="NATURAL", diag_pivot_thresh=_CANCELLED, panel_size=4)
+        self._factorise(partial(static, relax=1, options={"SymmetricMode": True}), self._entries)
 
     def solve(self, b: Vector, x: Vector) -> None:
-        if self._order is None:
-            x[:] = self._lu.solve(self._scales * b)
-        else:
-            renumbered = b[self._order]
-            self._band.solve(renumbered, renumbered)
-            x[self._order] = renumbered
+        system = self._system
+        y = self._lu.solve(c := system.right_side(b))
+        if self._is_static and np.isfinite(c).all() and not self._refine(c, y):
+            self._factorise(splu, _PIVOTING_FILL * self._entries)
+            self._is_static, y = False, self._lu.solve(c)
+        system.store(y, x)
+
+    def _factorise(self, method: Callable[[csc_array], SuperLU], entries: float) -> None:
+        what = f"The sparse LU factorisation of this Jacobian, with some {entries:.1e} entries,"
+        self._lu = _superlu(method, self._system.matrix, entries, what, _ADVICE)
+
+    def _refine(self, c: Vector, y: Vector) -> bool:
+        """Improve y until it solves the system to rounding. Tells whether it does."""
+        A = self._system.matrix
+        for remaining in range(_REFINEMENTS, -1, -1):
+            r = c - A @ y
+            if (np.abs(r) <= self._system.row_sums * (_BACKWARD_ERROR * np.abs(y).max())).all():
+                return True
+            if remaining:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    y += self._lu.solve(r)
+        return False
 
 
 class IncompleteLU:
     """SuperLU's threshold ILU. Raises `LinAlgError` if it breaks down."""
 
-    def __init__(self, A: sparse.csr_array) -> None:
-        memory.require(
-            10.0 * _BYTES_PER_ENTRY * A.nnz,
+    def __init__(self, A: csr_array) -> None:
+        (units := Units()).fit(Sparse(A))
+        order = np.arange(A.shape[0])
+        self._system = _Scaled(
+            A, units, order if units.pivots is None else inverse(units.pivots), order
+        )
+        self._lu = _superlu(
+            lambda A: spilu(A, 1e-3, 10, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01),
+            self._system.matrix,
+            10.0 * A.nnz,
             "The incomplete LU factorisation of this Jacobian",
             'Use preconditioner="amg" or "jacobi".',
         )
-        self._scales, scaled = _equilibrated(A)
-        try:
-            self._lu = spilu(scaled, 1e-3, 10, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-        except RuntimeError as error:
-            raise LinAlgError(str(error)) from error
 
     def solve(self, b: Vector, x: Vector) -> None:
-        x[:] = self._lu.solve(self._scales * b)
+        self._system.store(self._lu.solve(self._system.right_side(b)), x)
 
 
-def _equilibrated(A: sparse.csr_array) -> tuple[Vector, sparse.csc_array]:
-    """Powers of two that bring each row's largest entry near 1, and A so scaled."""
-    largest = abs(A).max(axis=1).toarray().ravel()
-    scales = 2.0 ** -np.frexp(largest)[1]
-    scaled = sparse.csc_array(sparse.diags_array(scales) @ A)
-    if not largest.all() or not np.diff(scaled.indptr).all():
-        raise LinAlgError("the matrix has a zero row or column")
-    scaled.indices, scaled.indptr = scaled.indices.astype(np.intc), scaled.indptr.astype(np.intc)
-    return scales, scaled
+class _Scaled:
+    """A[rows][:, columns] in the given units, with the largest entry of each row near 1."""
+
+    def __init__(self, A: csr_array, units: Units, rows: Indices, columns: Indices) -> None:
+        n = A.shape[0]
+        scales = np.ones(n) if units.columns is None else units.columns
+        B = np.zeros(n + 1, np.intc), np.empty(A.nnz, np.intc), np.empty(A.nnz)
+        self._weights, self.row_sums = np.empty((2, n))
+        _scale(arrays(A), scales, rows, inverse(columns), B, self._weights, self.row_sums)
+        if not 0 < self.row_sums.min() <= self.row_sums.max() < np.inf:
+            raise LinAlgError("the matrix has a row that is zero or not finite")
+        self.matrix = csr_array(B[::-1], A.shape).tocsc()
+        self._rows, self._columns, self._scales = rows, columns, scales[columns]
+
+    def right_side(self, b: Vector) -> Vector:
+        return self._weights * b[self._rows]
+
+    def store(self, y: Vector, x: Vector) -> None:
+        x[self._columns] = self._scales * y
+
+
+def _superlu(method: Any, A: csc_array, entries: float, what: str, advice: str) -> SuperLU:
+    """Turns SuperLU's errors into ones that name the cause."""
+    memory.require(BYTES_PER_ENTRY * entries, what, advice)
+    try:
+        return method(A)
+    except (MemoryError, RuntimeError, SystemError) as error:
+        if isinstance(error, RuntimeError) and "alloc" not in str(error).lower():
+            raise LinAlgError(str(error)) from error
+        raise MemoryError(f"{what} ran out of memory. {advice}") from error
+
+
+@kernel
+def _scale(
+    A: Rows, scales: Vector, rows: Indices, place: Indices, B: Rows, weights: Vector, sums: Vector
+) -> None:
+    starts, columns, values = A
+    end = 0
+    for i in range(rows.size):
+        first, largest, total = end, 0.0, 0.0
+        for k in range(starts[rows[i]], starts[rows[i] + 1]):
+            B[1][end], B[2][end] = place[columns[k]], values[k] * scales[columns[k]]
+            largest, total = max(largest, abs(B[2][end])), total + abs(B[2][end])
+            end += 1
+        weights[i] = row_weight(largest)
+        for k in range(first, end):
+            B[2][k] *= weights[i]
+        B[0][i + 1], sums[i] = end, total * weights[i]

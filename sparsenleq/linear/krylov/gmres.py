@@ -27,7 +27,7 @@ def gmres(task: Task, b: Vector, x: Vector) -> Outcome:
         residual, iterations = 1.0, 0
         while True:
             limit = min(restart, task.max_iter - iterations)
-            reduction, y, weights = _cycle(task, V, Z, limit, task.rtol / residual)
+            reduction, y, weights = _cycle(task, V, Z, limit, iterations, residual)
             expand(x, 1.0, x, residual * y, Z[: y.size])
             residual *= reduction
             iterations += y.size
@@ -37,14 +37,19 @@ def gmres(task: Task, b: Vector, x: Vector) -> Outcome:
 
 
 def _cycle(
-    task: Task, V: Vector, Z: Vector, limit: int, rtol: float
+    task: Task, V: Vector, Z: Vector, limit: int, done: int, start: float
 ) -> tuple[float, Vector, Vector]:
-    """Minimise ||V[0] - A Z'y||. Returns the minimum, y, and the residual's direction in V."""
+    """Minimise ||V[0] - A Z'y||. Returns the minimum, y, and the residual's direction in V.
+
+    The ``done`` iterations of earlier cycles have left the residual ``start``.
+    """
     R, g = np.zeros((limit, limit)), np.zeros(limit)
     weights = np.ones(1)
     rotations: list[tuple[float, float]] = []
     residual = 1.0
-    while (k := len(rotations)) < limit and abs(residual) > rtol:
+    while (k := len(rotations)) < limit and start * abs(residual) > task.rtol:
+        if task.is_hopeless(done + k, start * abs(residual)):
+            break
         if task.M is not None:
             task.M(V[k], Z[k])
         task.A(Z[k], V[k + 1])

@@ -15,6 +15,7 @@ from sparsenleq.linear.preconditioners.lagged import Lagged
 
 _ASYMMETRY = 1e-5  # relative; differences leave less than this in a symmetric J
 _TRIAL_ITERATIONS = 80  # several times what a preconditioner that suits J needs
+_TRIAL_PATIENCE = 15  # iterations; a few outlying eigenvalues may stall the first ones
 
 
 def is_symmetric(space: Space, A: Apply) -> bool:
@@ -45,7 +46,7 @@ class Krylov(LinearSolver):
         self._method, self._declared_symmetric, self._on_trial = method, symmetric, on_trial
         self._recipe, self._M = preconditioner, Lagged(preconditioner)
         self._general = [method] if method else [gmres] if on_trial else [gmres, bicgstab]
-        self._symmetric = [] if method or symmetric is False else [cg, minres]
+        self._symmetric = [] if method or symmetric is False else [cg] if on_trial else [cg, minres]
         n = space.size
         unlimited = min(10 * n + 50, max(4000, 100_000_000 // n))
         self._max_iter = _TRIAL_ITERATIONS if on_trial else unlimited
@@ -71,6 +72,7 @@ class Krylov(LinearSolver):
                     return residual
             if not M.fresh:
                 M.rebuild(self._J, self.space)
+                self.preconditioner = self._recipe.name
                 if self._symmetric and M.apply is not None and not self._recipe.keeps_symmetry:
                     self._require_symmetry(M.apply)
             return self._first_that_works(b, x, rtol)
@@ -117,7 +119,8 @@ class Krylov(LinearSolver):
             x.fill(0.0)
             return 0.0 if norm == 0 else math.inf
         limit = int(min(self._max_iter, patience))
-        task = Task(self.space, self._product, self._M.apply, rtol, limit)
+        verdict = _TRIAL_PATIENCE if self._on_trial else math.inf
+        task = Task(self.space, self._product, self._M.apply, rtol, limit, verdict)
         with self.space.pool.take(1) as (unit,):
             outcome: Outcome = method(task, scale(unit, 1 / norm, b), x)
         scale(x, norm, x)

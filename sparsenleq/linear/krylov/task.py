@@ -1,16 +1,20 @@
 """What the Krylov methods are given, and what they return."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.operator import Apply
 
+_ACCELERATION = 1.5  # the rate to come, for the mean rate so far; Krylov methods are superlinear
+
 
 class Task(NamedTuple):
     """Reduce ||b - A x|| from 1 to ``rtol``, starting from x = 0; b has unit norm.
 
-    M applies an approximate inverse of A. A method may overwrite b.
+    M applies an approximate inverse of A. A method may overwrite b. From iteration ``patience`` on,
+    it may give up if `is_hopeless`.
     """
 
     space: Space
@@ -18,6 +22,13 @@ class Task(NamedTuple):
     M: Apply | None
     rtol: float
     max_iter: int
+    patience: float = math.inf
+
+    def is_hopeless(self, iterations: int, residual: float) -> bool:
+        """Whether ``max_iter`` would not do even if convergence gathered speed."""
+        return iterations >= self.patience and (
+            residual > self.rtol ** (iterations / (_ACCELERATION * self.max_iter))
+        )
 
     def precondition(self, r: Vector, out: Vector) -> Vector:
         """M r in ``out``; without M, r itself."""

@@ -19,7 +19,9 @@ class Complete(Preconditioner):
         self._direct = Factoriser(space, clock)
 
     def build(self, J: Operator, space: Space) -> Apply:
-        return self._direct.factorise(J.entries())
+        inverse = self._direct.factorise(J.entries())
+        self.cost = max(Complete.cost, self._direct.cost)
+        return inverse
 
     def can_afford(self, J: Operator, space: Space) -> bool:
         return self._direct.can_afford(J)

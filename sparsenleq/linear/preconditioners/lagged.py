@@ -18,7 +18,7 @@ class Lagged:
     def rebuild(self, J: Operator, space: Space) -> None:
         self.due, self.apply = True, None  # the old one's memory is free for the new one
         self.apply = self._recipe.build(J, space)
-        self.due, self.fresh = False, True
+        self.due, self.fresh, self._cost = False, True, self._recipe.cost
         self._per_digit, self._lost = math.inf, 0.0
 
     def age(self) -> None:
