@@ -17,10 +17,12 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import sparse
 
+from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import Space, Vector, axpy
-from sparsenleq.linear.direct.sparse_lu import Fill, SparseLU
+from sparsenleq.linear.direct.solver import SparseSolver
+from sparsenleq.linear.graph import rough_fill
 from sparsenleq.linear.krylov.gmres import orthonormalise
-from sparsenleq.linear.matrices import Dense, Matrix
+from sparsenleq.linear.matrices import Dense, Matrix, Sparse
 from sparsenleq.linear.operator import Operator, applied
 from sparsenleq.linear.steihaug import steihaug_toint
 
@@ -41,8 +43,8 @@ def damped_solver(space: Space, J: Operator, b: Vector) -> Callable[[float], Vec
         A = J.tocsr() / norm
         coupling = sparse.block_array([[None, A], [A.T, None]], format="csr")
         signs = sparse.diags_array(np.repeat([1.0, -1.0], space.n), format="csr")
-        if (fill := Fill(coupling + signs)).entries < max(2e6, 10 * coupling.nnz):
-            solve = partial(_by_lu, coupling, signs, fill, b)
+        if rough_fill(coupling + signs) < max(2e6, 10 * coupling.nnz):
+            solve = partial(_by_lu, coupling, signs, SparseSolver(space, Clock(space, None)), b)
     return lambda mu: solve(mu) / norm
 
 
@@ -60,10 +62,10 @@ def _by_arnoldi(space: Space, J: Operator, norm: float, b: Vector) -> Callable[[
     return lambda mu: (beta * U[0] * s / (s * s + mu * mu)) @ Wt @ V[:k]
 
 
-def _by_lu(coupling: Any, signs: Any, fill: Fill, b: Vector, mu: float) -> Vector:
+def _by_lu(coupling: Any, signs: Any, lu: SparseSolver, b: Vector, mu: float) -> Vector:
     both = np.concatenate([b, np.zeros_like(b)])
     try:
-        SparseLU(coupling + mu * signs, fill).solve(both, both)
+        lu.factorise(Sparse(coupling + mu * signs))(both, both)
     except LinAlgError:
         return np.zeros_like(b)
     return both[b.size :]
