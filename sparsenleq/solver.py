@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +13,14 @@ from sparsenleq.core import threads
 from sparsenleq.core.ranks import jointly, require_same, share_of_cores
 from sparsenleq.driver.chain import chain
 from sparsenleq.driver.loop import Run
+from sparsenleq.jacobian.active_set import ActiveSet
+from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.select import select_source
 from sparsenleq.linear.select import select_solver
 from sparsenleq.methods.base import Method
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linearisation import Linearisation
+from sparsenleq.residual.complementarity import Complementarity
 from sparsenleq.residual.layout import Layout, numbers
 from sparsenleq.residual.operators import UserOperators
 from sparsenleq.residual.options import Options
@@ -41,6 +44,7 @@ def solve(
     linear_solver: Any = "auto",
     preconditioner: Any = "auto",
     bounds: Any = None,
+    complementarity: bool = False,
     ftol: float | None = None,
     norm: float = math.inf,
     xtol: float = 1e-8,
@@ -49,6 +53,7 @@ def solve(
     callback: Callable[..., Any] | None = None,
     verbose: bool = False,
     comm: Any = None,
+    **unknown: Never,
 ) -> Result:
     """Find x with F(x) = 0.
 
@@ -64,7 +69,7 @@ def solve(
     args : tuple
         Further arguments of ``fun``, ``jac``, ``jvp``, ``vjp`` and a preconditioner function.
     method : str or method object
-        ``"auto"`` runs a trust region, and other methods only if that stalls. One that is named
+        ``"auto"`` takes damped Newton steps, and others only if those stall. One that is named
         runs alone: ``"trust-region"``, ``"newton"``, ``"pseudo-transient"``,
         ``"levenberg-marquardt"``, ``"homotopy"``, ``"broyden"``, ``"anderson"``, ``"df-sane"``,
         ``"bfgs-trust-region"``, ``"inexact-bfgs"``, ``"gauss-newton-broyden"`` or
@@ -93,13 +98,16 @@ def solve(
         approximate inverse of J, or a function ``(x, *args)`` that returns one.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Scalars or arrays. ``fun`` is never called outside them.
+    complementarity : bool
+        With ``bounds``, solve the complementarity problem: F_i = 0 where x_i is between its bounds,
+        F_i >= 0 where it is at its lower bound, and F_i <= 0 at its upper.
     ftol : float, optional
         If given, success means exactly that ``norm(F(x), norm) <= ftol``.
     norm : float
         The order of that vector norm, 1 or more.
     xtol : float
-        Without ``ftol``, success means that x is a root to about this relative accuracy, or that
-        F has reached the level of its own rounding error. The default is 1e-8.
+        Without ``ftol``, success means that each unknown is right to about this relative
+        accuracy, or as well as rounding in F allows. The default is 1e-8.
     max_iter : int, optional
         The most accepted steps, of all methods together. By default a run ends when it stalls.
     max_time : float, optional
@@ -133,7 +141,7 @@ def solve(
     (True, array([1., 2.]))
     """
     keywords = {name: value for name, value in locals().items() if name not in ("x0", "args")}
-    return Solver(**keywords).solve(x0, args)
+    return Solver(**keywords.pop("unknown"), **keywords).solve(x0, args)
 
 
 class Solver:
@@ -161,10 +169,10 @@ class Solver:
             if not callable(fun):
                 raise TypeError(f"fun must be callable, not {type(fun).__name__}")
             self._options = Options.of(keywords)
-            self._stages = chain(method, self._options.max_iter)
+            self._chain = chain(method, self._options.max_iter)
 
         jointly(comm, check)
-        require_same(comm, {"method": repr(self._stages), **self._options.choices()})
+        require_same(comm, {"method": repr(self._chain.first), **self._options.choices()})
         self._fun = fun
         self._threads = None if comm is None else share_of_cores(comm)
         self._kept: tuple[UserResidual, Iterate, Linearisation] | None = None
@@ -183,7 +191,7 @@ class Solver:
                 user.reset(args)
                 point.start(user.as_vector(start))
                 linearisation.reset()
-                return Run(point, linearisation, user).follow(self._stages)
+                return Run(point, linearisation, user).follow(self._chain)
         finally:
             self._in_use.release()
 
@@ -194,8 +202,13 @@ class Solver:
             require_same(comm, {"a complex x0": layout.is_complex})
             self._kept = None
             user = UserResidual(self._fun, self._options, layout)
-            point, operators = Iterate(user), UserOperators(user)
-            source = select_source(point, user, self._stages[0].method._step_rule())
+            select = partial(select_source, user=user, rule=self._chain.first._step_rule())
+            if self._options.complementarity:
+                point = Iterate(wrapped := Complementarity(user))
+                source: JacobianSource = ActiveSet(point, wrapped, select)
+            else:
+                source = select(point := Iterate(user))
+            operators = UserOperators(user)
             callbacks = operators.inverse, lambda: operators.preconditioner(point.x)
             solver = partial(select_solver, user.space, user.clock, self._options, *callbacks)
             self._kept = (

@@ -36,6 +36,15 @@ class Clock:
         finally:
             self.switch(previous)
 
+    @contextmanager
+    def unlimited(self) -> Iterator[None]:
+        """For the little work that a result needs after the time is up."""
+        limit, self._max_time = self._max_time, None
+        try:
+            yield
+        finally:
+            self._max_time = limit
+
     def elapsed(self) -> float:
         return perf_counter() - self._start
 

@@ -53,11 +53,12 @@ class History:
         tools = linear.structure, linear.solver.name, linear.solver.preconditioner
         self._progress.iteration(record, describe(self._name, *tools))
         if user.options.callback is not None:
-            x, f = (user.layout.shaped(v.copy()) for v in (point.x, point.f))
+            reported = point.residual.reported(point.x, point.f)
+            x, f = (user.layout.shaped(v.copy()) for v in (point.x, reported))
             if user.report(OptimizeResult(x=x, fun=f, **record._asdict())):
                 raise Stop(Status.CALLBACK)
 
-    def result(self, stop: Stop, method: Method) -> Result:
+    def result(self, stop: Stop, method: str) -> Result:
         point, user, linear = self._point, self._user, self._linear
         message = f"{MESSAGES[stop.status]} {stop.detail}".rstrip()
         if stop.status < 0 and (error := user.domain_error) is not None:
@@ -65,7 +66,7 @@ class History:
         user.clock.switch("other")
         result = Result(
             x=user.layout.shaped(point.x),
-            fun=user.layout.shaped(point.f),
+            fun=user.layout.shaped(point.residual.reported(point.x, point.f)),
             success=stop.status > 0,
             status=stop.status,
             message=message,
@@ -73,7 +74,7 @@ class History:
             nfev=user.nfev,
             njev=user.njev,
             inner_iterations=linear.inner_iterations,
-            method=method.name,
+            method=method,
             attempts=self.attempts,
             structure=linear.structure,
             linear_solver=linear.solver.name,

@@ -6,13 +6,15 @@ from contextlib import closing, suppress
 from typing import NamedTuple
 
 from sparsenleq.core.vectors import Vector
-from sparsenleq.driver.chain import Stage, Start
+from sparsenleq.driver.chain import Chain, Stage, Start
 from sparsenleq.driver.history import History
 from sparsenleq.driver.polish import polish
+from sparsenleq.driver.situation import SolveSoFar
 from sparsenleq.methods.base import Method, Step
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.linearisation import Linearisation
+from sparsenleq.model.reuse import FEW_UNKNOWNS
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.result import Result
 from sparsenleq.status import MESSAGES, Status, Stop
@@ -28,6 +30,8 @@ _FINAL = (*_LIMITS, Status.FTOL_TOO_SMALL, Status.ILL_CONDITIONED, Status.WRONG_
 _AT_REST = {True: 2.0**-14, False: 2.0**-40}
 """The relative step below which a slow run may be at a root; by whether it takes Newton steps."""
 _ROUNDING = 2.0**-44  # of a row's terms
+_FAR = 2.0**-7  # a relative correction that no noise in F accounts for
+_BETTER = 0.99  # of the least residual so far; an attempt that only ties does not replace it
 _MOST_PROPOSALS = 12  # better points from the stopping rule, between two steps of a method
 
 
@@ -53,25 +57,42 @@ class Run:
         self._history = History(point, linearisation, user)
         self._needed = 0.0
 
-    def follow(self, stages: tuple[Stage, ...]) -> Result:
+    def follow(self, chain: Chain) -> Result:
         """Run the stages in turn until one succeeds."""
         point, history = self._point, self._history
-        stop: Stop = _Finished()
-        best: _Best | None = None
-        for stage in stages:
-            if stop.status > 0 or stop.status in _FINAL:
-                break
-            if not stage.applies(point, self._linear, self._options, isinstance(stop, _Finished)):
-                continue
-            history.begin(stage.method)
-            stop = self._attempt(stage)
-            if stage.is_optional and isinstance(stop, _Finished) and not history.has_stepped:
-                continue
-            residual = history.end(stop.status)
-            if best is None or stop.status > 0 or residual < 0.99 * best.residual:
-                best = _Best(stop, stage.method, residual, point.left_domain)
-        assert best is not None
-        return history.result(stop if stop.status > 0 else self._explain(stop, best), best.method)
+        so_far, best = SolveSoFar(point, self._linear, self._options), None
+        try:
+            for stage in chain.stages(so_far):
+                history.begin(stage.method)
+                stop = self._attempt(stage)
+                so_far.handed_over = isinstance(stop, _Finished)
+                if stage.is_optional and so_far.handed_over and not history.has_stepped:
+                    continue
+                residual = history.end(stop.status)
+                if stop.status > 0:
+                    return self._success(stop, stage)
+                if best is None or residual < _BETTER * best.residual:
+                    best = _Best(stop, stage.method, residual, point.left_domain)
+                if stop.status in _FINAL:
+                    break
+        except Stop as interruption:  # while the next stage was being chosen
+            stop = interruption
+        best = best or _Best(stop, chain.first, point.norm, False)
+        return history.result(self._explain(stop, best), best.method.name)
+
+    def _success(self, stop: Stop, stage: Stage) -> Result:
+        """A root that a fallback has found may not be the one that was meant, so that is said."""
+        if stage.fallback is None:
+            return self._history.result(stop, stage.method.name)
+        point = self._point
+        distance = point.space.max_norm(point.x - point.x0)
+        note = (
+            f"A fallback ({stage.fallback}) found this root after Newton's method had stalled. "
+            f"It lies {distance:.3g} from x0 in the maximum norm; check that it is the one you mean."
+        )
+        return self._history.result(
+            Stop(stop.status, f"{stop.detail} {note}".strip()), stage.fallback
+        )
 
     def _model(self, method: Method) -> Model:
         model = Model(self._point, self._linear, method._lag(), self._options.symmetric)
@@ -103,7 +124,8 @@ class Run:
             if options.ftol is None
             else ResidualRule(point, options, self._user.layout)
         )
-        newton, watchdog = method._uses_newton_steps(), Watchdog(point, stage.patience)
+        newton = method._uses_newton_steps()
+        watchdog = Watchdog(point, stage.patience, newton)
 
         def judge(at_rest: bool = False) -> Stop | None:
             for _ in range(_MOST_PROPOSALS):
@@ -132,11 +154,13 @@ class Run:
                     raise
                 # The method is stuck: x may be a root after all, or J may be too coarse.
                 refinements = model.refinements
-                if verdict := judge() or judge(at_rest=True):
+                is_far = self._is_far_from_a_root(model, newton)
+                if verdict := judge() or (None if is_far else judge(at_rest=True)):
                     break
                 if model.has_linearised and (options.bandwidth or options.sparsity is not None):
                     model.source.require_right_hint(model.jacobian())
-                improved = model.refinements > refinements or model.refine()
+                refine = model.refine_if_wrong if is_far else model.refine
+                improved = model.refinements > refinements or refine()
                 if not improved or watchdog.iterations >= stage.max_iter:
                     raise
                 steps = method._steps(point, model)
@@ -170,14 +194,23 @@ class Run:
         self._point.accept()
         self._history.record(Step(length=1.0))
 
+    def _is_far_from_a_root(self, model: Model, newton: bool) -> bool:
+        """Whether a stall is plainly the method's own. In a small system, checking is cheap."""
+        if not newton or self._point.space.size <= FEW_UNKNOWNS or model.correction() is None:
+            return False
+        return model.error > _FAR and self._is_above(model, math.sqrt(_ROUNDING))
+
+    def _is_above(self, model: Model, part: float) -> bool:
+        """Whether some row exceeds this part of its terms."""
+        point = self._point
+        return point.space.any((abs(point.f) > part * model.terms(point.x)).any())
+
     def _may_be_at_rest(self, model: Model, newton: bool) -> bool:
         """Whether the steps are tiny, or, as along a null space, F is."""
         point = self._point
         if point.relative_step <= _AT_REST[newton]:
             return True
-        return newton and not point.space.any(
-            (abs(point.f) > _ROUNDING * model.terms(point.x)).any()
-        )
+        return newton and not self._is_above(model, _ROUNDING)
 
     def _check_limits(self) -> None:
         if len(self._history.records) == self._options.max_iter:

@@ -23,6 +23,8 @@ _LEAST_FACTOR = 1e-4  # below this the Newton path is ending at a singular J ...
 _LEAST_STEP = 1e-3  # ... unless the step is still this long, as it is from a degenerate start
 _SHARPEST_CUT = 0.1  # of lambda at a time: far out, F grows faster than the estimate assumes
 _WORTH_A_RETRY = 4.0  # a lambda that could be this much larger is tried again
+_SHORT_OF = 0.75  # ||c' - c|| / ||c|| below which c' still points the way of c
+_BOLDNESS = 2.0  # the test passes up to about 1.5 / h, and a trial costs far less than a Jacobian
 _RTOL = 0.05  # of an iterative solve for c', whose size is all that matters
 _HOPELESS = 1e8  # growth of ||F|| from which a trial is not worth an iterative solve
 
@@ -75,7 +77,7 @@ class Damping:
         simplified = self._length(self._simplified)
         change = self._length(axpy(-1.0, c, self._simplified))
         scale = change * self._length(c) * self._model.error
-        factor = self._last_step * simplified / scale if scale else 1.0
+        factor = _BOLDNESS * self._last_step * simplified / scale if scale else 1.0
         return max(factor, _LEAST_FACTOR) if factor < 1 else 1.0
 
     def _judge(self, c: Vector, factor: float, trial: float) -> tuple[bool, float]:
@@ -94,7 +96,11 @@ class Damping:
             if not model.solve(departure, simplified, _RTOL) < 1:
                 return False, 0.0
         curvature = 2 * self._length(simplified) / (factor * factor * length)
-        passes = self._length(axpy(1 - factor, c, simplified)) <= (1 - factor / 4) * length
+        contraction = self._length(axpy(1 - factor, c, simplified)) / length
+        passes = contraction <= 1 - factor / 4
+        if not passes and contraction < 1:  # a step that falls short is not mended by a shorter one
+            with point.pool.take(1) as (turn,):
+                passes = self._length(combine(turn, 1.0, simplified, -1.0, c)) <= _SHORT_OF * length
         return passes, 1 / curvature if curvature else math.inf
 
     def _length(self, v: Vector) -> float:

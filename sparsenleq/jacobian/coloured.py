@@ -30,7 +30,9 @@ class Coloured(JacobianSource):
     ``signs`` gives the direction of each unknown's step.
     """
 
-    def __init__(self, point: Point, steps: Steps, compression: Compression, signs: Any = None) -> None:
+    def __init__(
+        self, point: Point, steps: Steps, compression: Compression, signs: Any = None
+    ) -> None:
         super().__init__(point)
         self._steps, self.compression, self._signs = steps, compression, signs
         self._full = isinstance(compression, FullCompression)

@@ -86,10 +86,14 @@ class Model:
         """J at the current point."""
         J = self._linear.J
         if J is None or (self.is_stale and not (or_earlier and J.is_stored)):
-            self._corrected_at = -1
-            self._point.scales.follow(self._point.x, self._point.relative_step)
-            J = self._linear.renew()
+            return self.renew()
         return J
+
+    def renew(self) -> Operator:
+        """Form J, whatever is at hand."""
+        self._corrected_at = -1
+        self._point.scales.follow(self._point.x, self._point.relative_step)
+        return self._linear.renew()
 
     @property
     def is_regularised(self) -> bool:

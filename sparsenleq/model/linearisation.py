@@ -51,7 +51,7 @@ class Linearisation:
 
     def forget(self) -> None:
         """Keep nothing that was measured at another point."""
-        self.source.reset(keep_accuracy=True)
+        self.source.reset()
         self.J = None
 
     @property

@@ -31,5 +31,9 @@ class Residual:
         x[:] = x0
         self.evaluate(x, f)
 
+    def reported(self, x: Vector, f: Vector) -> Vector:
+        """What the user is shown as the residual at x, where this one is f."""
+        return f
+
     def count_jacobian(self) -> None:
         self.njev += 1

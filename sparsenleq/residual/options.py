@@ -15,6 +15,33 @@ KRYLOV_METHODS = tuple(krylov.METHODS)
 LINEAR_SOLVERS = ("auto", *select.DIRECT_SOLVERS, *KRYLOV_METHODS)
 PRECONDITIONERS = ("auto", *select.PRECONDITIONERS)
 
+SCIPY_METHODS = {
+    "hybr": "auto",
+    "lm": "levenberg-marquardt",
+    "broyden1": "broyden",
+    "broyden2": "broyden",
+    "krylov": "newton",
+    "dfsane": "df-sane",
+    "linearmixing": "anderson",
+    "diagbroyden": "df-sane",
+    "excitingmixing": "anderson",
+}
+"""The nearest method here to each of `scipy.optimize.root`."""
+
+_SCIPY_KEYWORDS = {
+    "tol": "xtol= for the relative error in x, or ftol= for the residual",
+    "options": "its entries as keywords, such as xtol=, ftol= and max_iter=",
+    "maxiter": "max_iter=",
+    "maxfev": "max_iter= or max_time=",
+    "f_tol": "ftol=",
+    "fatol": "ftol=",
+    "x_tol": "xtol=",
+    "fprime": "jac=",
+    "jac_sparsity": "sparsity=",
+    "band": "bandwidth=",
+    "disp": "verbose=",
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -30,6 +57,7 @@ class Options:
     linear_solver: Any = "auto"
     preconditioner: Any = "auto"
     bounds: Any = None
+    complementarity: bool = False
     ftol: float | None = None
     norm: float = math.inf
     xtol: float = 1e-8
@@ -45,6 +73,8 @@ class Options:
         if "args" in keywords:
             raise TypeError("args belongs to each solve: pass it to Solver.solve")
         if unknown := sorted(keywords.keys() - set(known)):
+            if instead := _SCIPY_KEYWORDS.get(unknown[0]):
+                raise TypeError(f"unknown keyword {unknown[0]!r}; write {instead}")
             raise TypeError(f"unknown keyword {unknown[0]!r}; use method, {', '.join(known)}")
         return cls(**keywords)
 
@@ -62,10 +92,16 @@ class Options:
         for name in ("jvp", "vjp", "callback"):
             if not (getattr(self, name) is None or callable(getattr(self, name))):
                 raise TypeError(f"{name} must be callable")
+        if self.jac is True:
+            raise TypeError("jac=True is not taken: let fun return F alone, and write jac=function")
         if isinstance(self.jac, bool | str):
             raise TypeError("jac must be a function, a matrix or a LinearOperator, or left out")
         if self.symmetric not in (None, True, False):
             raise TypeError("symmetric must be True, False or None")
+        if self.complementarity not in (True, False):
+            raise TypeError("complementarity must be True or False")
+        if self.complementarity and self.bounds is None:
+            raise ValueError("complementarity=True needs bounds, at which F need not be zero")
         self._check_limits()
         self._check_structure()
         self._check_linear_algebra()

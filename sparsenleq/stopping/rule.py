@@ -199,22 +199,17 @@ class ErrorRule:
     def _where_singular(self, level: Level, is_noisy: bool = False) -> Verdict:
         point, model = self._point, self._model
         model.regularise()
-        w = singular.null_part(point, model, point.x0 - point.x)
-        if singular.has_faded(point, level, w):
-            raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
-        if singular.has_drifted(point, w) and singular.is_level_along(point, level, w):
-            f = residual_at(point, nearer := point.x + w)
-            if not self._may_return or point.space.max_norm(f) == math.inf:
-                raise Stop(Status.DIVERGED, "There F is only rounding error.")
-            self._may_return = False
-            return Move(nearer, f)
+        for w in singular.null_parts(point, model, point.x0 - point.x):
+            if singular.has_faded(point, level, w):
+                raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
+            if singular.has_drifted(point, level, w):
+                return self._return_along(w)
+        w = singular.null_parts(point, model, point.sizes())[0]
+        is_free = singular.is_level_along(point, level, w)
         if point.norm and (c := model.correction(_LOOSEST_RTOL)) is not None:
-            c = c - singular.null_part(point, model, c)
+            c = c - is_free * singular.projected(point, c, w)
             if point.relative(c) > max(self._xtol, _LAST_DIGITS) and self._is_removed(c):
                 return Correct(c)
-        is_free = singular.is_level_along(
-            point, level, singular.null_part(point, model, point.sizes())
-        )
         first = np.abs(residual_at(point, point.x0.copy()))
         has_moved = point.relative(point.x - point.x0) > _LOOSEST
         if (is_noisy or has_moved) and not point.space.any(
@@ -222,3 +217,11 @@ class ErrorRule:
         ):
             raise Stop(Status.ILL_CONDITIONED, "F was at that level from the start.")
         return Stop(Status.ROUNDING_LEVEL, NOT_UNIQUE * is_free)
+
+    def _return_along(self, w: Vector) -> Move:
+        """Far out along a null space noise may hide that there is no root. One return is allowed."""
+        f = residual_at(self._point, nearer := self._point.x + w)
+        if not self._may_return or self._point.space.max_norm(f) == math.inf:
+            raise Stop(Status.DIVERGED, "There F is only rounding error.")
+        self._may_return = False
+        return Move(nearer, f)

@@ -11,13 +11,16 @@ import numpy as np
 
 from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.jacobian.matrix_free import central_derivative
+from sparsenleq.linear.operator import Apply
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.model.reuse import FEW_UNKNOWNS
 from sparsenleq.stopping.noise import Level
 from sparsenleq.stopping.rows import residual_at
 
 _RTOL = 1e-4  # of an iterative solve in the refinement of w
-_SHORT = 2.0**-13  # of the sizes: long enough that a solve with a singular J bears the noise
+_SHORT = 2.0**-20  # of the sizes: the step of a central difference along w
+_SHORT_ON_A_GRID = 2.0**-13  # longer, since a solve there magnifies its noise
 _ITERATIONS = 4  # each cuts the other directions in w at least 100 times
 _NULL = 2.0**-10  # a part of w, or of x, below this is left over from other directions
 _BEYOND = 2.0**-4  # of w: as far as the rise of F was measured
@@ -29,40 +32,51 @@ _MOST_EDGES = 4  # that are examined; further rows are taken to be of the same k
 _ZERO_SUM = 2.0**-16  # of a row's terms; differences leave less than this in a sum that is zero
 
 
-def null_part(point: Iterate, model: Model, d: Vector) -> Vector:
-    """The part of d along which F does not change.
+def null_parts(point: Iterate, model: Model, d: Vector) -> list[Vector]:
+    """The part of d along the weakest direction of J, and along that in which J is most wrong.
 
-    Iterative refinement of J w = 0, from w = d, removes the rest. It takes J w from F itself, since
-    the J at hand may be a secant across the flat region.
+    Iterative refinement of J w = 0 with the regularised J is a power method for the first. With
+    J w from F itself it finds the second, which matters if J is a secant across a flat region.
     """
+    short = _SHORT if point.space.size <= FEW_UNKNOWNS else _SHORT_ON_A_GRID
+    products = model.jacobian().apply, lambda w, out: central_derivative(point, w, short, out)
+    return [projected(point, d, _refined(point, model, product, d)) for product in products]
+
+
+def projected(point: Iterate, d: Vector, w: Vector) -> Vector:
+    """The multiple of w that is nearest to d, with each unknown measured by its size."""
+    sizes = point.sizes()
+    dw, ww = point.space.dots((d / sizes, w / sizes), (w / sizes, w / sizes))
+    return dw / ww * w if ww else w
+
+
+def _refined(point: Iterate, model: Model, product: Apply, d: Vector) -> Vector:
     w, change, step = d.copy(), point.space.empty(), point.space.empty()
-    limit = 2 * (np.abs(d) + np.abs(point.x))
     for _ in range(_ITERATIONS):
-        if not (length := point.relative(w)) > EPS:
+        if not 0 < (length := point.relative(w)) < np.inf:
             break
-        if central_derivative(point, w, _SHORT / length, change) == np.inf:
-            return point.space.zeros()
+        w /= length
+        product(w, change)
         if not model.solve(change, step, _RTOL) < 1:
-            return point.space.zeros()
+            break
         w -= step
-        w[~(np.abs(w) <= limit)] = 0.0  # F is steeper there than J, as at a multiple root
-    return w
+    return w / length if 0 < (length := point.relative(w)) < np.inf else point.space.zeros()
 
 
-def has_drifted(point: Iterate, w: Vector) -> bool:
+def has_drifted(point: Iterate, level: Level, w: Vector) -> bool:
     """Whether x lies so far out along w that its size, and so the noise in F, is needless."""
     own = np.abs(point.x)
     carried = (np.abs(w) > own / 2) & (own > 0)
-    if not point.space.any(carried.any()):
+    if not point.space.any(carried.any()) or not is_level_along(point, level, w, _NULL):
         return False
     return not point.space.any((np.abs(point.x + w) > _NULL * own)[carried].any())
 
 
-def is_level_along(point: Iterate, level: Level, w: Vector) -> bool:
-    """Whether F stays at its rounding level a way off along w."""
+def is_level_along(point: Iterate, level: Level, w: Vector, slack: float = _LEVEL) -> bool:
+    """Whether F stays at its rounding level, or this part of its rise, a way off along w."""
     if not (length := point.relative(w)) > _NULL:
         return False
-    bound = level.noise + _LEVEL * level.rise
+    bound = level.noise + slack * level.rise
     sides = (_flat(point, sign * _BEYOND / length * w, bound) for sign in (1, -1))
     return any(not point.space.any(not flat.all()) for flat in sides)
 
@@ -70,14 +84,15 @@ def is_level_along(point: Iterate, level: Level, w: Vector) -> bool:
 def has_faded(point: Iterate, level: Level, w: Vector) -> bool:
     """Whether some row is zero only by rounding or underflow, on its way out along -w."""
     space = point.space
-    bound = level.noise + _LEVEL * level.rise
-    rows = _flat(point, -_BEYOND * w, bound) & ~_flat(point, w, bound / _NULL)
-    if not space.any(rows.any()):
-        return False
 
     def height(t: float) -> Vector:
         return np.abs(residual_at(point, point.x + t * w))
 
+    beyond = height(-_BEYOND)  # what the error in w adds to F, over this part of the way
+    bound = np.maximum(level.noise, _SUDDEN * beyond / _BEYOND)
+    rows = (beyond <= level.noise + _LEVEL * level.rise) & ~(height(1.0) <= _SUDDEN**2 * bound)
+    if not space.any(rows.any()):
+        return False
     # Each round takes the row that rises first, until all have shown their edge.
     inside = 0.0
     for _ in range(_MOST_EDGES):

@@ -16,12 +16,13 @@ class Watchdog:
     """Watches one method's run, by its best residual and its least estimated error.
 
     A step alpha d estimates the error by d. That sees progress where ||F|| cannot: with badly
-    scaled rows, or on a fine grid, where F is mostly rounding error long before x is right.
+    scaled rows, or on a fine grid, where F is mostly rounding error long before x is right. Damped
+    Newton steps make progress by a third measure too: how far they have followed the Newton path.
     """
 
-    def __init__(self, point: Iterate, patience: float) -> None:
-        self._point, self._patience = point, patience
-        self._norms, self._errors = [point.norm], [math.inf]
+    def __init__(self, point: Iterate, patience: float, newton: bool) -> None:
+        self._point, self._patience, self._newton = point, patience, newton
+        self._norms, self._errors, self._path = [point.norm], [math.inf], [0.0]
         self._reprieve, self._next_report, self._interval = 0, _WINDOW, _WINDOW
 
     def observe(self, step: Step) -> None:
@@ -29,6 +30,8 @@ class Watchdog:
         error = point.relative_step / min(step.length, 1.0) if step.length else math.inf
         self._norms.append(min(self._norms[-1], point.norm))
         self._errors.append(min(self._errors[-1], error))
+        damped = step.length if self._newton and step.length and step.length < 1 else 0.0
+        self._path.append(self._path[-1] + damped)
 
     @property
     def iterations(self) -> int:
@@ -58,5 +61,10 @@ class Watchdog:
         if self.iterations < iterations:
             return False
         then = -1 - int(iterations)
-        converges = self._errors[-1] < min(factor, _ERROR_GAIN) * self._errors[then] < math.inf
-        return self._norms[-1] > factor * self._norms[then] and not converges
+        converges = (
+            self._errors[-1]
+            < min(factor, _ERROR_GAIN) * self._errors[max(then, 1 - len(self._errors))]
+            < math.inf
+        )
+        advances = self._path[-1] - self._path[then] > -math.log(factor)
+        return self._norms[-1] > factor * self._norms[then] and not (converges or advances)
