@@ -27,12 +27,16 @@ def main():
             solved[method] += result.success and not system.is_false(result)
             if system.is_false(result):
                 false[method] += 1
-                print(f"false: seed {seed}, {method}, {result.status.name}: {system.name}", flush=True)
+                print(
+                    f"false: seed {seed}, {method}, {result.status.name}: {system.name}", flush=True
+                )
             elif method == "auto" and system.root is not None and not result.success:
                 print(f"missed: seed {seed}, {result.status.name}: {system.name}", flush=True)
     print("| Method | Systems | With a root | Solved | False successes |\n" + "|---" * 5 + "|")
     for method in ALL_METHODS:
-        print(f"| {method} | {runs[method]} | {roots[method]} | {solved[method]} | {false[method]} |")
+        print(
+            f"| {method} | {runs[method]} | {roots[method]} | {solved[method]} | {false[method]} |"
+        )
 
 
 if __name__ == "__main__":

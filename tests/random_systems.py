@@ -1,7 +1,7 @@
 """Seeded systems in random units, whose root is known or is known not to exist.
 
-With z = x / units - root and y = B z, the system is weights * (C g(y)) for regular B and C. Each g_i
-has its one zero at y_i = 0, or has none.
+With z = x / units - root and y = B z, the system is weights * (C g(y)) for regular B and C. Each
+g_i has its one zero at y_i = 0, or has none.
 """
 
 from typing import NamedTuple

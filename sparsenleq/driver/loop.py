@@ -88,7 +88,7 @@ class Run:
         distance = point.space.max_norm(point.x - point.x0)
         note = (
             f"A fallback ({stage.fallback}) found this root after Newton's method had stalled. "
-            f"It lies {distance:.3g} from x0 in the maximum norm; check that it is the one you mean."
+            f"It lies {distance:.3g} from x0 in the maximum norm; check that you mean this one."
         )
         return self._history.result(
             Stop(stop.status, f"{stop.detail} {note}".strip()), stage.fallback

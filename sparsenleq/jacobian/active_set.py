@@ -12,7 +12,7 @@ from sparsenleq.residual.point import Point
 
 
 class ActiveSet(JacobianSource):
-    """``select(point)`` gives the source for F itself, which differences never take across a kink."""
+    """``select(point)`` gives the source for F itself, so no difference crosses a kink."""
 
     def __init__(
         self, point: Point, residual: Complementarity, select: Callable[[Point], JacobianSource]

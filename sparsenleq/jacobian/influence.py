@@ -49,7 +49,7 @@ def sizes_where_curved(point: Point, J: Matrix, influences: Vector, h: Vector) -
         wrong = np.abs(error) > bound + _ROUNDING * np.abs(point.f)
         if not space.any(wrong.any()):
             return space.zeros()
-        curved = column_maxima(J, 1.0 * wrong, in_columns) > 0
+        curved = column_maxima(J, wrong.astype(np.float64), in_columns) > 0
     curved &= influences * np.abs(h) > _LARGE_STEP
     sizes = np.where(curved, 1 / influences, 0.0)
     blank = curved & (sizes < _NO_TERMS**0.5)  # its rows are all zero, so it is like the others

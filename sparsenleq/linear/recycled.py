@@ -33,7 +33,8 @@ class Recycled(LinearSolver):
         super().__init__(space, clock)
         self._lu = Factoriser(space, clock)
         self._is_fresh = self._has_factors = False
-        self._failures = self._pause = 0
+        self._failures = self._pause = self._spent = self._served = 0
+        self._total = 0.0
 
     def can_afford(self, J: Operator) -> bool:
         return self._lu.can_afford(J)
@@ -56,9 +57,7 @@ class Recycled(LinearSolver):
         self._has_factors = False  # until it is through: it may be interrupted
         self._lu.set_up(self._J)
         self.name, self._is_fresh, self._has_factors = self._lu.name, True, True
-        self._total: float = self._lu.cost
-        self._served: int = 0
-        self._spent = 0
+        self._total, self._served, self._spent = self._lu.cost, 0, 0
 
     def solve(self, b: Vector, x: Vector, rtol: float) -> float:
         if not self._is_fresh:

@@ -22,6 +22,9 @@ from sparsenleq.model.reuse import Lag, forcing_term
 _USELESS = 1 - 1e-6  # a linear residual from which a solve has achieved nothing
 _TEST_STEP = 16.0  # difference steps; J is tested over a distance of its own, but not much longer
 _WRONG = 0.25  # the relative error along c from which J, and not curvature, holds the solve back
+_ROUGH = 0.1  # the relative residual of a solve whose result is needed only in size
+_BETWEEN_CHECKS = 4  # the fall of ||F|| after which J is checked again
+_STUCK = 0.9  # a contraction of ||F|| at which the user's hint is suspected
 _CONVERGING = 1e-6  # a correction below this may grow by rounding error alone
 
 
@@ -183,7 +186,7 @@ class Model:
                 return False
             axpy(-1.0, point.f, defect)
             if self.solver.is_exact:
-                self.solve(defect, in_x, 0.1)
+                self.solve(defect, in_x, _ROUGH)
                 norms = (point.scales.norm(point.x, v, self.error) for v in (in_x, c))
                 wrong = next(norms) > _WRONG * next(norms)
             else:
@@ -215,13 +218,13 @@ class Model:
         ||F|| must fall fourfold between two checks, which bounds their share of the solve.
         """
         point, source = self._point, self.source
-        if not source.can_be_repaired or not point.norm < self._verified_norm / 4:
+        if not source.can_be_repaired or not point.norm < self._verified_norm / _BETWEEN_CHECKS:
             return False
         self._verified_norm, earlier = point.norm, self._verified_norm
         J, references = self.jacobian(), check.references(point)
         if not check.is_wrong(point, J.apply, references, check.TOLERANCE):
             return False
-        if point.contraction > 0.9:
+        if point.contraction > _STUCK:
             source.require_right_hint(J)
         version, widen = source.structure_version, check.lacks_entries(point, J, source.apply)
         self._replace(source.repaired(J, references[0].step, widen))

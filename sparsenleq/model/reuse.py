@@ -13,6 +13,9 @@ FEW_UNKNOWNS = 1000
 """Up to this many unknowns, a few more Jacobians or starts take no time worth saving."""
 
 _UNCHANGED = 1e-6  # after a relative step this short, a new Jacobian would be the same
+_TRIAL_STEPS, _FASTER = 3, 0.7  # an old J gets so many steps, and more while its rate falls so
+_SET_UP, _PER_CALL, _SPARSE_LU = 3, 0.6, 20  # the parts of a new Jacobian's price, in steps
+_FIRST_ETA, _TIGHTEST, _LOOSEST = 0.01, 1e-6, 0.1  # differences are no more accurate than 1e-6
 
 
 class Lag:
@@ -31,8 +34,9 @@ class Lag:
             return self._slowest > 0
         if not linear.solver.is_exact or rate > self._slowest:
             return False
-        gathers_speed = linear.age < 3 or rate <= 0.7 * earlier
-        price = 3 + 0.6 * (linear.source.calls or 0) + 20 * (linear.structure == "sparse")
+        gathers_speed = linear.age < _TRIAL_STEPS or rate <= _FASTER * earlier
+        price = _SET_UP + _PER_CALL * (linear.source.calls or 0)
+        price += _SPARSE_LU * (linear.structure == "sparse")
         return gathers_speed or not needed or rate**price <= needed
 
 
@@ -40,5 +44,5 @@ def forcing_term(contraction: float, needed: float) -> float:
     """Choice 2 of Eisenstat and Walker, "Choosing the forcing terms in an inexact Newton
     method" (1996), with their guard against oversolving at the end.
     """
-    eta = 0.9 * min(contraction, 1.0) ** 2 if contraction else 0.01
-    return min(max(eta, needed / 2, 1e-6), 0.1)
+    eta = 0.9 * min(contraction, 1.0) ** 2 if contraction else _FIRST_ETA  # their (2.6)
+    return min(max(eta, needed / 2, _TIGHTEST), _LOOSEST)

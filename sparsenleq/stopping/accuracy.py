@@ -11,6 +11,7 @@ from sparsenleq.core.vectors import Vector
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 
+_SEED = 84  # any that the difference steps and the other samples do not use
 _UNDERFLOW = 1e-290  # an unknown this small has lost digits to underflow, or soon will
 _SAMPLE_MARGIN = 8.0  # one sample of the uncertainty is seldom smaller than the next by more
 _ROUGH = 0.05  # the relative residual of a solve whose result is needed only in size
@@ -21,7 +22,7 @@ _ROW_MARGIN = 16.0  # on a row's terms, which may be sampled, and whose last dig
 def uncertainty(point: Iterate, model: Model) -> Vector:
     """A bound, from one sample, on what rounding in F leaves uncertain in each unknown."""
     noise, u = model.terms(point.x), point.space.empty()
-    noise *= _SAMPLE_MARGIN * point.residual.precision * point.space.random(84, u)
+    noise *= _SAMPLE_MARGIN * point.residual.precision * point.space.random(_SEED, u)
     if not model.solve(noise, u, _ROUGH) < 1:
         u.fill(0.0)
     return np.abs(u, out=u)

@@ -43,22 +43,18 @@ def has_simple_root(point: Iterate, model: Model, c: Vector, u: Vector | None, t
                 continue
             is_usual = k == 0 and not model.refinements
             if error > (_LINEAR if is_usual and point.space.size > FEW_UNKNOWNS else 0.0):
-                if (
-                    _gain_error(point, model, scale(defect, 1 / error, defect), v, defect)
-                    > _GAIN_ERROR
-                ):
-                    continue
-            if (
-                is_usual
-                or _gain_error(point, model, np.negative(v, out=v), v, defect) <= _GAIN_ERROR
-            ):
+                error = _gain_error(point, model, scale(defect, 1 / error, defect), v, defect)
+            if error <= _GAIN_ERROR and not is_usual:
+                error = _gain_error(point, model, np.negative(v, out=v), v, defect)
+            if error <= _GAIN_ERROR:
                 return True
     return False
 
 
 def has_nonsmooth_root(point: Iterate, model: Model, c: Vector, xtol: float) -> bool:
-    """At a kink or an infinite slope no J is right in each unknown. Then each row must pass through
-    zero within the tolerance, without a jump, and J must be right on average, even where it is worst.
+    """At a kink or an infinite slope no J is right in each unknown. Then each row must pass
+    through zero within the tolerance, without a jump, and J must be right on average, even where
+    it is worst.
     """
     sizes = point.sizes()
     with point.pool.take(2) as (v, defect):

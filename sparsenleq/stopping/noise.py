@@ -20,6 +20,7 @@ from sparsenleq.core.vectors import Vector
 from sparsenleq.residual.point import Point
 from sparsenleq.stopping.rows import changes, crossing, residual_at
 
+_SEED = 50  # of the first line; any that the other samples do not use
 _FINE = 2.0**-22  # the spacing on a line: two units in the last place of single precision
 _COARSER = 256.0  # the second spacing over the first
 _SAME = 8.0  # the ratio up to which two samples of noise count as the same level
@@ -60,7 +61,7 @@ def rounding_level(point: Point) -> Level | None:
 
 def rise(point: Point, sizes: Vector, line: int) -> Vector:
     """How far each row moves at least, a way off x on either side."""
-    ahead, behind = changes(point, _WAY_OFF * sizes * point.space.random(50 + line))
+    ahead, behind = changes(point, _WAY_OFF * sizes * point.space.random(_SEED + line))
     return np.nan_to_num(np.fmin(np.abs(ahead), np.abs(behind)))
 
 
@@ -70,7 +71,7 @@ def _measure(point: Point, sizes: Vector, most: float) -> Level | None:
     rises, bend, fine, coarse = (space.zeros() for _ in range(4))
     passed, left = f == 0, []
     for line in range(_MOST_LINES):
-        signs = space.random(50 + line)
+        signs = space.random(_SEED + line)
         np.maximum(rises, rise(point, sizes, line), out=rises)
         deep = f <= _WITHIN * most * rises
         if line < _SURE and space.sum(float(np.sum(~deep))) > space.size / 2:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sparsenleq.core.vectors import Vector
 from sparsenleq.residual.point import Point
 
+_TERMS_SEED, _CROSSING_SEED = 60, 90  # of the first lines; any that other samples do not use
 _SHORT = 2.0**-20  # of x: F is linear so far, and changes well above its rounding error
 _FRUITLESS = 6  # lines in a row that add no crossing; a row that can cross misses so many rarely
 
@@ -35,7 +36,7 @@ def sampled_terms(point: Point, x: Vector, f: Vector, lines: int) -> Vector:
     """About |J| |x| at any point x, where the residual is f."""
     t, terms = max(_SHORT, math.sqrt(point.residual.precision)), point.space.zeros()
     for line in range(lines):
-        moved = residual_at(point, x + t * point.space.random(60 + line) * x)
+        moved = residual_at(point, x + t * point.space.random(_TERMS_SEED + line) * x)
         np.fmax(terms, np.abs(moved - f) / t, out=terms)
     return terms
 
@@ -53,7 +54,7 @@ def all_cross(point: Point, widths: Vector, margin: float, lines: int) -> bool:
     """Whether each row is `crossing` on some line within these widths of x."""
     left, counts = np.ones(widths.size, dtype=np.bool_), [point.space.size]
     for line in range(lines):
-        left &= ~crossing(point, widths * point.space.random(90 + line), margin)
+        left &= ~crossing(point, widths * point.space.random(_CROSSING_SEED + line), margin)
         counts.append(int(point.space.sum(float(left.sum()))))
         if counts[-1] == 0 or counts[-_FRUITLESS:] == [counts[-1]] * _FRUITLESS:
             break

@@ -28,6 +28,7 @@ from sparsenleq.stopping.zero import VANISHED, root_at_zero
 NOT_UNIQUE = "The root is not unique: the Jacobian is singular, and x is one of a family of roots."
 
 _LOOSEST = 1e-3  # the largest relative error in x that rounding may excuse
+_SPARE = 0.1  # of xtol: what an inner solve aims at, since the error left is only a guess
 _GRACE = 2  # Newton steps for unknowns far below their floors; each gains 4 to 16 digits
 _CLOSER = 1 / 8  # the fall in the error after which a test that has failed is tried again
 _LAST_DIGITS = 2.0**-36  # a relative step below which the bend of F can be a rounding level
@@ -66,7 +67,7 @@ class ErrorRule:
     def needed(self) -> float:
         """The factor by which ||F|| has still to fall, by a guess at the error in x."""
         left = self._point.relative_step * self._point.contraction
-        return self._xtol / left / 10 if 0 < left < math.inf else 0.0
+        return _SPARE * self._xtol / left if 0 < left < math.inf else 0.0
 
     def verdict(self, newton: bool) -> Verdict:
         """After a step. Unless the method computes c anyway, c waits until the steps are small."""
@@ -219,7 +220,7 @@ class ErrorRule:
         return Stop(Status.ROUNDING_LEVEL, NOT_UNIQUE * is_free)
 
     def _return_along(self, w: Vector) -> Move:
-        """Far out along a null space noise may hide that there is no root. One return is allowed."""
+        """Far along a null space, noise may hide that there is no root. One return is allowed."""
         f = residual_at(self._point, nearer := self._point.x + w)
         if not self._may_return or self._point.space.max_norm(f) == math.inf:
             raise Stop(Status.DIVERGED, "There F is only rounding error.")

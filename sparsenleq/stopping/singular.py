@@ -8,6 +8,7 @@ edge: it climbs out of the rounding error at the same slow rate at which it sank
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.jacobian.matrix_free import central_derivative
@@ -130,5 +131,5 @@ def has_free_constant(point: Iterate, model: Model) -> bool:
     return not point.space.any(not _flat(point, shift, bound).all())
 
 
-def _flat(point: Iterate, d: Vector, bound: Vector) -> Vector:
+def _flat(point: Iterate, d: Vector, bound: Vector) -> NDArray[np.bool_]:
     return np.abs(residual_at(point, point.x + d)) <= bound

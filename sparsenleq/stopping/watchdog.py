@@ -6,9 +6,9 @@ from sparsenleq.methods.base import Step
 from sparsenleq.model.iterate import Iterate
 
 _GAIN = 0.9  # of ||F||, within the patience; a slower run would need 350 times that for 16 digits
-_LONG_RUN = 8  # patiences, within which a run must gain a digit
+_LONG_RUN, _DIGIT = 8, 0.1  # patiences, and the gain that a run must make within them
 _ERROR_GAIN = 0.5  # of the estimated error, which is rougher than ||F||
-_WINDOW = 3  # iterations; Newton's method halves ||F|| within so many, unless something is wrong
+_WINDOW, _HALF = 3, 0.5  # iterations, and what Newton's method gains in them if all is well
 _REPRIEVE = 4  # iterations that a better Jacobian gets to show its worth
 
 
@@ -41,7 +41,7 @@ class Watchdog:
         if self.iterations < self._reprieve:
             return False
         long_run = _LONG_RUN * self._patience
-        return self._crawls(self._patience, _GAIN) or self._crawls(long_run, 0.1)
+        return self._crawls(self._patience, _GAIN) or self._crawls(long_run, _DIGIT)
 
     def extend(self) -> None:
         """Allow a few more iterations, since the Jacobian has been improved."""
@@ -51,7 +51,7 @@ class Watchdog:
         """Whether the last few iterations halved nothing. That leads to checks, so it is reported
         at doubling intervals.
         """
-        if self.iterations < self._next_report or not self._crawls(_WINDOW, 0.5):
+        if self.iterations < self._next_report or not self._crawls(_WINDOW, _HALF):
             return False
         self._next_report = self.iterations + self._interval
         self._interval *= 2

@@ -17,12 +17,12 @@ class AroundBorder(Preconditioner):
         self.name, self.cost = inner.name, inner.cost
         self.is_spectrally_equivalent = inner.is_spectrally_equivalent
 
-    def build(self, J: Operator, space: Space) -> Apply:
+    def build(self, J: Operator, space: Space) -> Apply | None:
         A, restore = self._splitter.split(J.entries())
         inverse = self._inner.build(A.core if isinstance(A, Bordered) else A, space)
         self.name, self.cost = self._inner.name, self._inner.cost
         self.keeps_symmetry = self._inner.keeps_symmetry
-        if isinstance(A, Bordered):
+        if inverse is not None and isinstance(A, Bordered):
             return restore(BlockElimination(inverse, A.B, A.C, A.D).solve)
         return inverse
 
