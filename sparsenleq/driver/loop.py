@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from sparsenleq.core.vectors import Vector
 from sparsenleq.driver.chain import Chain, Stage, Start
@@ -22,6 +22,8 @@ from sparsenleq.stopping.diagnosis import diagnose, worst_rows
 from sparsenleq.stopping.rule import Correct, ErrorRule, Move
 from sparsenleq.stopping.tolerance import ResidualRule
 from sparsenleq.stopping.watchdog import Watchdog
+
+T = TypeVar("T")
 
 _LIMITS = (Status.MAX_ITER, Status.MAX_TIME, Status.CALLBACK)
 # No other method can help with these.
@@ -62,7 +64,8 @@ class Run:
         point, history = self._point, self._history
         so_far, best = SolveSoFar(point, self._linear, self._options), None
         try:
-            for stage in chain.stages(so_far):
+            stages = chain.stages(so_far)
+            while stage := _next(stages):
                 history.begin(stage.method)
                 stop = self._attempt(stage)
                 so_far.handed_over = isinstance(stop, _Finished)
@@ -145,7 +148,9 @@ class Run:
                 steps = method._steps(point, model)
             self._check_limits()
             try:
-                self._history.record(step := _next(steps))
+                if (step := _next(steps)) is None:
+                    raise _Finished()
+                self._history.record(step)
                 watchdog.observe(step)
                 if watchdog.stalled() or watchdog.iterations >= stage.max_iter:
                     raise Stop()
@@ -239,11 +244,9 @@ class Run:
         return Stop(last.status, f"{last.detail} {rows}".strip())
 
 
-def _next(steps: Iterator[Step]) -> Step:
+def _next(items: Iterator[T]) -> T | None:
     try:
-        return next(steps)
-    except StopIteration:
-        raise _Finished() from None
+        return next(items, None)
     except RuntimeError as error:  # a generator wraps the user's own StopIteration in one
         if isinstance(error.__cause__, StopIteration):
             raise error.__cause__ from None

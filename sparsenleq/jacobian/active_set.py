@@ -48,8 +48,8 @@ class ActiveSet(JacobianSource):
         self._source = better
         return self
 
-    def reset(self, keep_accuracy: bool = False) -> None:
-        self._source.reset(keep_accuracy)
+    def reset(self) -> None:
+        self._source.reset()
 
     def _at_point(self) -> Point:
         """The same point, with F in place of Phi."""

@@ -55,7 +55,7 @@ class JacobianSource:
     def require_right_hint(self, J: Operator) -> None:
         """Raise `Stop` if J is wrong because F reads unknowns outside the user's structure."""
 
-    def reset(self, keep_accuracy: bool = False) -> None:
+    def reset(self) -> None:
         """Forget what was fitted to another point. The structure is kept."""
 
 
@@ -98,9 +98,9 @@ class Deferred(JacobianSource):
         self._chosen = self.chosen.repaired(J, step, widen)
         return self
 
-    def reset(self, keep_accuracy: bool = False) -> None:
+    def reset(self) -> None:
         if self._chosen is not None:
-            self._chosen.reset(keep_accuracy)
+            self._chosen.reset()
 
 
 class Approximated(JacobianSource):
@@ -132,9 +132,9 @@ class Approximated(JacobianSource):
     def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
         return Approximated(self._products.repaired(J, step, widen), self._approximation)
 
-    def reset(self, keep_accuracy: bool = False) -> None:
-        self._products.reset(keep_accuracy)
-        self._approximation.reset(keep_accuracy)
+    def reset(self) -> None:
+        self._products.reset()
+        self._approximation.reset()
 
 
 def with_entries(

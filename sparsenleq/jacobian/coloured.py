@@ -64,8 +64,8 @@ class Coloured(JacobianSource):
             self._steps.fit(step)
         return self
 
-    def reset(self, keep_accuracy: bool = False) -> None:
-        self._steps.reset(keep_accuracy)
+    def reset(self) -> None:
+        self._steps.reset()
 
     def _difference(self, h: Vector) -> Matrix:
         point, matrix, steps = self.point, self.compression.matrix, self._steps

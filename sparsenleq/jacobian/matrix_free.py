@@ -40,8 +40,8 @@ class MatrixFree(JacobianSource):
         self._steps.fit(step)
         return self
 
-    def reset(self, keep_accuracy: bool = False) -> None:
-        self._steps.reset(keep_accuracy)
+    def reset(self) -> None:
+        self._steps.reset()
 
 
 def directional_derivative(point: Point, v: Vector, t: float, out: Vector) -> float:

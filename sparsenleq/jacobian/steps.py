@@ -48,11 +48,10 @@ class Steps:
         self._point, self.rule = point, rule
         self.reset()
 
-    def reset(self, keep_accuracy: bool = False) -> None:
+    def reset(self) -> None:
         self.tuned: tuple[Vector, Vector] | None = None
         self._measured: float | None = None
-        if not keep_accuracy:
-            self.central = False
+        self.central = False
 
     def make_central(self) -> bool:
         """Tells whether that is a change."""

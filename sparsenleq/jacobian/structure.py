@@ -55,8 +55,8 @@ class _Structured(Deferred):
     def apply(self, v: Vector, out: Vector) -> None:
         self._products.apply(v, out)
 
-    def reset(self, keep_accuracy: bool = False) -> None:
-        self._steps.reset(keep_accuracy)
+    def reset(self) -> None:
+        self._steps.reset()
 
     def _compression(self, structure: Structure | None) -> Compression:
         return compression_for(self.point.space, structure, self._options.wants_band)

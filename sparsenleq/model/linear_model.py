@@ -55,6 +55,7 @@ class Model:
         self._verified_norm = self._newton_error = math.inf
         self.error = self.own_error = self.linear_residual = math.inf
         self.needed, self.refinements = 0.0, 0
+        self._stays_regularised = False
 
     def close(self) -> None:
         if self._c is not None:
@@ -96,15 +97,19 @@ class Model:
         """Form J, whatever is at hand."""
         self._corrected_at = -1
         self._point.scales.follow(self._point.x, self._point.relative_step)
-        return self._linear.renew()
+        J = self._linear.renew()
+        if self._stays_regularised:
+            self._linear.regularise()
+        return J
 
     @property
     def is_regularised(self) -> bool:
         """Whether J is singular, so that solves are with J plus a tiny diagonal."""
         return self._linear.is_regularised
 
-    def regularise(self) -> None:
-        """Solve with J plus a tiny diagonal, until J is renewed."""
+    def regularise(self, lasting: bool = False) -> None:
+        """Solve with J plus a tiny diagonal: until J is renewed, or for the rest of this run."""
+        self._stays_regularised |= lasting
         self.jacobian()
         self._lower_floors()
         self._linear.regularise()

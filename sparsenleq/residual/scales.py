@@ -74,8 +74,12 @@ class Scales:
         return math.sqrt(squares) if squares < math.inf else math.inf
 
     def follow(self, x: Vector, relative_step: float) -> None:
-        """Before each Jacobian, with the length of the step that led to x."""
-        split(_follow, x.size, self.floor, x, _DESCENT if relative_step < _SETTLED else 1.0)
+        """Before each Jacobian, with the length of the step that led to x.
+
+        An unknown that is smaller than that step may be nothing but error, and keeps its floor.
+        """
+        descent = _DESCENT if relative_step < _SETTLED else 1.0
+        split(_follow, x.size, self.floor, x, descent, min(max(relative_step, _ZERO), 1.0))
 
     def lower_to(self, sizes: Vector) -> bool:
         """Take these sizes where they are far smaller, but not zero. Tells whether any was."""
@@ -120,9 +124,9 @@ def _squares(lo: int, hi: int, v: Vector, x: Vector, floor: Vector, factor: floa
 
 
 @kernel
-def _follow(lo: int, hi: int, floor: Vector, x: Vector, descent: float) -> None:
+def _follow(lo: int, hi: int, floor: Vector, x: Vector, descent: float, error: float) -> None:
     floor, x = floor[lo:hi], x[lo:hi]
     for j in range(x.size):
         size = abs(x[j])
-        kept = floor[j] if size < _ZERO * floor[j] else descent * floor[j]
+        kept = floor[j] if size < error * floor[j] else descent * floor[j]
         floor[j] = max(max(size, kept), _LEAST)

@@ -90,7 +90,7 @@ class ErrorRule:
             self._next_zero = _CLOSER**2 * point.max_step
             if (model.own_error > VANISHED) and (zero := root_at_zero(point, c, self._xtol)):
                 return Move(*zero)
-        if error <= min(_LAST_DIGITS, self._next_noise):
+        if error <= min(_LAST_DIGITS, self._next_noise) and not model.refine_if_wrong():
             self._next_noise = _CLOSER**2 * error
             return self._by_rounding()
         return None
@@ -212,7 +212,8 @@ class ErrorRule:
             if point.relative(c) > max(self._xtol, _LAST_DIGITS) and self._is_removed(c):
                 return Correct(c)
         first = np.abs(residual_at(point, point.x0.copy()))
-        has_moved = point.relative(point.x - point.x0) > _LOOSEST
+        way = point.x - point.x0
+        has_moved = point.relative(way - is_free * singular.projected(point, way, w)) > _LOOSEST
         if (is_noisy or has_moved) and not point.space.any(
             (first > _STANDS_OUT * level.noise).any()
         ):
@@ -225,4 +226,5 @@ class ErrorRule:
         if not self._may_return or self._point.space.max_norm(f) == math.inf:
             raise Stop(Status.DIVERGED, "There F is only rounding error.")
         self._may_return = False
+        self._model.regularise(lasting=True)
         return Move(nearer, f)

@@ -24,6 +24,8 @@ _SHORT = 2.0**-20  # of the sizes: the step of a central difference along w
 _SHORT_ON_A_GRID = 2.0**-13  # longer, since a solve there magnifies its noise
 _ITERATIONS = 4  # each cuts the other directions in w at least 100 times
 _NULL = 2.0**-10  # a part of w, or of x, below this is left over from other directions
+_NEEDLESS = 2.0**-4  # of x: a return to this size takes a digit off the noise
+_ALIKE = 4.0  # the ratio of a row's heights on the two sides of a multiple root
 _BEYOND = 2.0**-4  # of w: as far as the rise of F was measured
 _LEVEL = 2.0**-16  # of that rise; w comes from differences, and is no more accurate
 _PAST_EDGE = 2.0**-12  # of the way to x0; over so little, not even exp(-x^2) doubles at underflow
@@ -70,7 +72,9 @@ def has_drifted(point: Iterate, level: Level, w: Vector) -> bool:
     carried = (np.abs(w) > own / 2) & (own > 0)
     if not point.space.any(carried.any()) or not is_level_along(point, level, w, _NULL):
         return False
-    return not point.space.any((np.abs(point.x + w) > _NULL * own)[carried].any())
+    if point.space.any((np.abs(point.x + w) > _NEEDLESS * own)[carried].any()):
+        return False
+    return not point.space.any(not _flat(point, w, level.noise + level.rise).all())
 
 
 def is_level_along(point: Iterate, level: Level, w: Vector, slack: float = _LEVEL) -> bool:
@@ -91,7 +95,10 @@ def has_faded(point: Iterate, level: Level, w: Vector) -> bool:
 
     beyond = height(-_BEYOND)  # what the error in w adds to F, over this part of the way
     bound = np.maximum(level.noise, _SUDDEN * beyond / _BEYOND)
-    rows = (beyond <= level.noise + _LEVEL * level.rise) & ~(height(1.0) <= _SUDDEN**2 * bound)
+    back = height(1.0)
+    rows = (beyond <= level.noise + _LEVEL * level.rise) & ~(back <= _SUDDEN**2 * bound)
+    if space.any(rows.any()):
+        rows &= ~(np.abs(np.log(height(-1.0) / back)) <= np.log(_ALIKE))
     if not space.any(rows.any()):
         return False
     # Each round takes the row that rises first, until all have shown their edge.
