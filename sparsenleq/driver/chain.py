@@ -62,6 +62,7 @@ class Chain(NamedTuple):
 
 
 _FULL_STEPS = Stage(Newton(line_search=False), Start.X0, 50, 300)
+_ACTIVE_SET = Stage(Newton(line_search=False), Start.X0, 200, 1000)  # a kink moves a cell a step
 _LEAST_SQUARES = Stage(LevenbergMarquardt(), Start.X0, 25, 1000)
 _FLOW = Stage(PseudoTransient(), Start.X0, 50, 300)
 _PATH = Stage(Homotopy(), Start.X0, 100, 200)
@@ -76,7 +77,7 @@ _IF_SMALL = {
     Cause.DOMAIN: (_LEAST_SQUARES, _FLOW, _FULL_STEPS, _PATH),
 }
 _IF_LARGE = {
-    Cause.KINKS: (_FULL_STEPS, _FLOW, _PATH, _LEAST_SQUARES),
+    Cause.KINKS: (_ACTIVE_SET, _FLOW, _PATH, _LEAST_SQUARES),
     Cause.COLLAPSE: (_FLOW, _PATH, _FULL_STEPS, _LEAST_SQUARES),
     Cause.SINGULAR: (_FLOW, _LEAST_SQUARES, _FULL_STEPS, _PATH),
     Cause.DOMAIN: (_FLOW, _PATH, _FULL_STEPS, _LEAST_SQUARES),

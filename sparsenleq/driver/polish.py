@@ -35,7 +35,7 @@ def polish(point: Iterate, model: Model, xtol: float) -> Iterator[Step]:
             point.accept()
             yield Step(length=1.0)
         if gain > _USEFUL and not (
-            small and _is_above_rounding(point, model) and (stale or model.refine())
+            small and _is_above_rounding(point, model) and (stale or model.refine_steps())
         ):
             return
 

@@ -13,6 +13,10 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 
+_UNGUARDED_RTOL = (
+    1e-6  # no test catches a poor step, and among kinks poor steps go round in circles
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Newton(Method):
@@ -42,13 +46,13 @@ class Newton(Method):
         return self.lag
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        chord = Chord(point, model)
+        chord, rtol = Chord(point, model), None if self.line_search else _UNGUARDED_RTOL
         with Damping(point, model) as damping:
             while True:
                 if self.lag and chord.step():
                     yield Step(length=1.0)
                     continue
-                if (c := model.correction(fresh=True)) is None:
+                if (c := model.correction(rtol, fresh=True)) is None:
                     raise Stop(Status.LINEAR_SOLVER)
                 if not self.line_search:
                     factor = backtrack(point, c, lambda _, trial: trial < math.inf, 0.5, sign=-1.0)

@@ -196,18 +196,28 @@ class Model:
                 wrong = next(norms) > _WRONG * next(norms)
             else:
                 wrong = point.space.norm(defect) > (self.linear_residual + _WRONG) * point.norm
+        if wrong and self._lower_floors():  # which may not be the remedy, so J is tested again
+            self._replace(self.source)
+            self._checked_at = -1
+            if self.correction(fresh=True) is not None:
+                self.refine_if_wrong()
+            return True
         return wrong and self.refine()
 
     def refine(self) -> bool:
         """Make the next correction more accurate, at more cost. Tells whether that was possible."""
-        if self._linear.J is None:
-            return False
+        return self._linear.J is not None and (
+            self.refine_steps() or self.verify() or self.equilibrate()
+        )
+
+    def refine_steps(self) -> bool:
+        """The cheap part of `refine`: shorter difference steps, and then central ones."""
         if self._lower_floors():
             self._replace(self.source)
         elif (better := self.source.refined()) is not None:
             self._replace(better)
         else:
-            return self.verify() or self.equilibrate()
+            return False
         return True
 
     def _lower_floors(self) -> bool:

@@ -1,36 +1,38 @@
 """What has held damped Newton steps up, so that the chain can choose what to try next."""
 
-import math
 from enum import Enum, auto
 
-from sparsenleq.core.vectors import axpy
+import numpy as np
+
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.stopping.rows import residual_at
 
-_LONG, _SHORT = 2.0**-2, 2.0**-6  # the parts of the Newton step at which F is compared with J
-_RTOL = 0.05  # of an iterative solve, for a norm
-_LINEAR_GROWTH = 1.5  # the power of the step by which the error grows: 1 past a kink, 2 if smooth
+_FAR, _SPACING = 2.0**-2, 2.0**-6  # parts of the Newton step: where F is examined, and how finely
+_STRAIGHT = 0.05  # of the bend that a parabola with the same departure from the model would have
+_MOST = 0.75  # of that departure; a smooth F has few straight rows, by inflexion or saturation
 
 
 class Cause(Enum):
     SINGULAR = auto()  # there is no Newton step
     DOMAIN = auto()  # the steps leave the domain or the bounds
-    KINKS = auto()  # the error of the model grows only like the step, so damping gains nothing
+    KINKS = auto()  # F departs from the model but is straight again beyond, so full steps serve
     COLLAPSE = auto()  # the Newton path runs into a singular J
 
 
 def cause(point: Iterate, model: Model) -> Cause:
-    """It takes two residual calls and two solves."""
+    """It takes three residual calls."""
     if (c := model.correction(fresh=True)) is None or model.is_regularised:
         return Cause.SINGULAR
     if point.left_domain:
         return Cause.DOMAIN
-
-    def departure(factor: float) -> float:
-        with point.pool.take(2) as (f, in_x):
-            point.evaluate(point.x - factor * c, f)
-            solved = model.solve(axpy(factor - 1, point.f, f), in_x, _RTOL) < 1
-            return point.scales.norm(point.x, in_x, model.error) if solved else math.inf
-
-    is_linear = departure(_LONG) < (_LONG / _SHORT) ** _LINEAR_GROWTH * departure(_SHORT)
-    return Cause.KINKS if is_linear else Cause.COLLAPSE
+    before, at, after = (
+        residual_at(point, point.x - (_FAR + k * _SPACING) * c) for k in (-1, 0, 1)
+    )
+    departure = np.abs(at - (1 - _FAR) * point.f)
+    is_straight = (
+        np.abs(before - 2 * at + after) < _STRAIGHT * 2 * (_SPACING / _FAR) ** 2 * departure
+    )
+    departure = np.nan_to_num(departure / (model.row_scales() + np.abs(at)))
+    straight, whole = point.space.sums(np.array([departure[is_straight].sum(), departure.sum()]))
+    return Cause.KINKS if straight > _MOST * whole else Cause.COLLAPSE

@@ -22,6 +22,7 @@ from sparsenleq.stopping.rows import changes, crossing, residual_at
 
 _SEED = 50  # of the first line; any that the other samples do not use
 _FINE = 2.0**-22  # the spacing on a line: two units in the last place of single precision
+_PLAIN_FINE = 2.0**22  # rounding units; a spacing for plain rounding, too fine to see curvature
 _COARSER = 256.0  # the second spacing over the first
 _SAME = 8.0  # the ratio up to which two samples of noise count as the same level
 _BESIDE = 256  # spacings from x to the start of a line; a root's fourth difference has died there
@@ -50,11 +51,13 @@ def rounding_level(point: Point) -> Level | None:
     plain rounding error counts.
     """
     own, first = np.abs(point.x), point.first_sizes()
-    tried, hidden = None, min(_ROUNDING * point.residual.precision, _FAR_SMALLER)
+    eps, tried = point.residual.precision, None
+    hidden = min(_ROUNDING * eps, _FAR_SMALLER), min(_PLAIN_FINE * eps, _FINE)
     for part in _HIDDEN_TERMS:
         sizes = np.maximum(own, part * first)
         is_new = tried is None or point.space.any((sizes > _SAME * tried).any())
-        if is_new and (level := _measure(point, tried := sizes, hidden if part else _FAR_SMALLER)):
+        most, spacing = hidden if part else (_FAR_SMALLER, _FINE)
+        if is_new and (level := _measure(point, tried := sizes, most, spacing)):
             return level
     return None
 
@@ -65,7 +68,7 @@ def rise(point: Point, sizes: Vector, line: int) -> Vector:
     return np.nan_to_num(np.fmin(np.abs(ahead), np.abs(behind)))
 
 
-def _measure(point: Point, sizes: Vector, most: float) -> Level | None:
+def _measure(point: Point, sizes: Vector, most: float, spacing: float) -> Level | None:
     """``most`` is the largest noise that is believed, relative to the rise."""
     space, f, own = point.space, np.abs(point.f), np.abs(point.x)
     rises, bend, fine, coarse = (space.zeros() for _ in range(4))
@@ -82,8 +85,8 @@ def _measure(point: Point, sizes: Vector, most: float) -> Level | None:
         ahead, behind = changes(point, _LAST_DIGITS * own * signs)
         even = np.minimum(np.abs(ahead + behind), 2 * np.fmin(np.abs(ahead), np.abs(behind)))
         bend = np.fmax(bend, even)
-        fine = np.fmax(fine, _fourth_difference(point, _FINE * sizes * signs))
-        coarse = np.fmax(coarse, _fourth_difference(point, _COARSER * _FINE * sizes * signs))
+        fine = np.fmax(fine, _fourth_difference(point, spacing * sizes * signs))
+        coarse = np.fmax(coarse, _fourth_difference(point, _COARSER * spacing * sizes * signs))
         is_noise = (coarse <= _SAME * fine) & (np.maximum(fine, coarse) <= most * rises)
         is_noise &= line + 1 >= _SURE
         level = np.maximum(bend, np.where(is_noise, np.minimum(fine, coarse), 0.0))

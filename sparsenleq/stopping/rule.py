@@ -174,7 +174,8 @@ class ErrorRule:
             return None
         c = model.correction(_LOOSEST_RTOL, fresh=True)
         is_noisy = point.space.any((level.noise > _DOUBLE * level.rise).any())
-        while is_noisy and not self._is_regular(c) and model.refine():  # noise has spoilt J too
+        refine = model.refine if is_noisy else model.refine_steps  # noise will have spoilt J too
+        while not self._is_regular(c) and refine():
             c = model.correction(_LOOSEST_RTOL, fresh=True)
         if c is None or not self._is_regular(c):
             return self._where_singular(level, is_noisy)

@@ -94,7 +94,7 @@ def has_faded(point: Iterate, level: Level, w: Vector) -> bool:
         return np.abs(residual_at(point, point.x + t * w))
 
     beyond = height(-_BEYOND)  # what the error in w adds to F, over this part of the way
-    bound = np.maximum(level.noise, _SUDDEN * beyond / _BEYOND)
+    bound = np.maximum(level.noise + EPS * level.rise, _SUDDEN * beyond / _BEYOND)
     back = height(1.0)
     rows = (beyond <= level.noise + _LEVEL * level.rise) & ~(back <= _SUDDEN**2 * bound)
     if space.any(rows.any()):

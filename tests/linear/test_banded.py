@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from numpy.linalg import LinAlgError
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from sparsenleq.linear.direct import banded_lu as module
 from sparsenleq.linear.direct.banded_lu import banded_lu
@@ -83,3 +85,18 @@ def test_decaying_solution_leaves_few_subnormal_numbers():
     lu.solve(b, x)
     np.testing.assert_allclose(x[:50], 0.8 ** np.arange(1, 51))
     assert np.count_nonzero((x != 0) & (np.abs(x) < 1e-308)) < 256
+
+
+@pytest.mark.parametrize("m", [300, 15_000])
+def test_exchanges_do_not_turn_into_shooting(m):
+    """A fast field feeds a slow one, so strongly that its entries look like the better pivots."""
+    transport = sparse.diags_array([-1.01, 2.0, -0.99], offsets=[-1, 0, 1], shape=(m, m))
+    for feed in ([[0, 0], [300, 0]], [[0.03, -0.01], [-20, 0]], [[1e-3, 40], [0, 0.03]]):
+        A = sparse.csr_array(
+            sparse.kron(transport, np.eye(2))
+            + sparse.kron(sparse.eye_array(m), np.array(feed, float))
+        )
+        band, b, x = Band.of(A, 3, 3), np.ones(2 * m), np.empty(2 * m)
+        (lu := banded_lu(band)).factor(band)
+        lu.solve(b, x)
+        assert np.abs(A @ x - b).max() <= 1e-12 * abs(A).max() * np.abs(spsolve(A, b)).max()

@@ -10,6 +10,11 @@ candidate is largest within its row. The factors therefore do not depend on how 
 scaled, and a dominant band needs no exchange: its fill-in is then neither stored nor read. If
 some pivot is in doubt, `Units` takes out the scaling of the unknowns too.
 
+Exchanges can turn the elimination of a boundary value problem into shooting, with exponential
+growth: Wright, "A collection of problems for which Gaussian elimination with partial pivoting is
+unstable" (1993). So factors with exchanges are tested by a solve. If they fail, rows are exchanged
+only at need, and if that fails too, the sparse LU takes over.
+
 The kernels take each width as the length of a sequence. A tuple's length is known when the kernel
 is compiled, which unrolls the loops for a large narrow band; an array's is not, which lets one
 compiled kernel serve all the others.
@@ -27,11 +32,15 @@ from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import GRAIN, split, together
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.direct.dense_lu import DenseLU
+from sparsenleq.linear.direct.sparse_lu import Analysis, SparseLU
 from sparsenleq.linear.direct.units import WEAK, Units, refined, row_weight
+from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.matrices import Band
 
 _NARROW = 24  # with more diagonals beside the main one, LAPACK's layout is faster
 _LARGE = 20_000  # unknowns from which unrolled kernels and two ends pay
+_THRESHOLD, _AT_NEED = 0.25, 2.0**-26  # of its row's largest entry: the least pivot that is kept
+_BACKWARD_ERROR = 2.0**-26  # factors that lose more than half the digits have grown
 _NEGLIGIBLE = 1e-290  # a decaying solution is cut off here: subnormal arithmetic is slow
 _DECAYED = 1e-150  # of the diagonal, the same for fill-in; it is multiplied by its like
 
@@ -47,10 +56,24 @@ class BandedLU:
 
     def __init__(self, lu: "NarrowLU | WideLU") -> None:
         self._lu, self._units = lu, Units()
+        self._sparse: SparseLU | None = None
 
     def factor(self, A: Band) -> None:
         """Raises `LinAlgError` if A is singular."""
         lu, A = self._lu, Band(A.data, A.lower, A.upper)  # across ranks, the local block
+        self._sparse = None
+        self._factor(A)
+        if not lu.has_exchanged or self._is_stable(A):
+            return
+        if isinstance(lu, NarrowLU) and lu.threshold > _AT_NEED:
+            lu.threshold = _AT_NEED
+            if lu.factor(A, self._units.columns) and self._is_stable(A):
+                return
+            lu.threshold = _THRESHOLD
+        self._sparse = SparseLU(A.tocsr(), Analysis())
+
+    def _factor(self, A: Band) -> None:
+        lu = self._lu
         if not lu.is_in_doubt and self._units.columns is None:
             is_regular = lu.factor(A, None)
             if lu.is_in_doubt and self._units.fit(A):
@@ -61,7 +84,16 @@ class BandedLU:
         if not is_regular:
             raise LinAlgError("the band is singular")
 
+    def _is_stable(self, A: Band) -> bool:
+        x, y = np.random.default_rng(0).uniform(1, 2, A.shape[0]), np.empty(A.shape[0])
+        x *= 1.0 if self._units.columns is None else self._units.columns
+        with np.errstate(all="ignore"):
+            self.solve(b := A @ x, y)
+            return bool((np.abs(b - A @ y) <= _BACKWARD_ERROR * row_sums(A, x, y)).all())
+
     def solve(self, b: Vector, x: Vector) -> None:
+        if self._sparse is not None:
+            return self._sparse.solve(b, x)
         self._lu.solve(b, x)
         if self._units.columns is not None:
             x *= self._units.columns
@@ -69,7 +101,7 @@ class BandedLU:
 
 class NarrowLU:
     def __init__(self, n: int, lower: int, upper: int) -> None:
-        self._n = n
+        self._n, self.threshold = n, _THRESHOLD
         if n < _LARGE:
             self._ends = [_End(n, n, lower, upper, 1, np.empty)]
         else:
@@ -86,10 +118,14 @@ class NarrowLU:
         """Whether the last band had a weak pivot."""
         return any(end.swapped for end in self._ends)
 
+    @property
+    def has_exchanged(self) -> bool:
+        return self.threshold == _AT_NEED or any(e.swapped and e.swaps.any() for e in self._ends)
+
     def factor(self, A: Band, columns: Vector | None = None) -> bool:
         """Factorise A with its columns scaled. Tells whether it is regular."""
         A = A if columns is None else A.scaled(np.ones(self._n), columns)
-        if not all(self._each(_End.eliminate, A.data)):
+        if not all(self._each(_End.eliminate, A.data, self.threshold)):
             return False
         if len(self._ends) == 2 and A.lower + A.upper:
             try:
@@ -135,12 +171,14 @@ class _End:
         self.swaps = np.zeros(columns, np.uint8)
         self.swapped = False
 
-    def eliminate(self, data: Vector) -> bool:
+    def eliminate(self, data: Vector, threshold: float) -> bool:
         if self.swapped:
             self.lu[len(data) :] = self.swaps[:] = 0
         self.swapped = True  # until known otherwise, in case of an interruption
         view = data[self.order, self.order][:, : self.rows]
-        regular, self.swapped = _eliminate(view, self.lu, self.swaps, self.lower, self.upper)
+        regular, self.swapped = _eliminate(
+            view, self.lu, self.swaps, self.lower, self.upper, threshold
+        )
         return regular
 
     def remainder(self) -> Vector:
@@ -159,7 +197,9 @@ class _End:
 
 
 @kernel
-def _eliminate(A: Vector, lu: Vector, swaps: Any, lower: Sized, upper: Sized) -> tuple[bool, bool]:
+def _eliminate(
+    A: Vector, lu: Vector, swaps: Any, lower: Sized, upper: Sized, threshold: float
+) -> tuple[bool, bool]:
     """Leave the multipliers, the inverse pivots and U in lu. Returns (regular, swapped).
 
     A weak entry on the diagonal of A counts as an exchange.
@@ -180,7 +220,7 @@ def _eliminate(A: Vector, lu: Vector, swaps: Any, lower: Sized, upper: Sized) ->
         pivot, largest = lu[l, k], 0.0
         for q in range(1, u + 1):
             largest = max(largest, abs(lu[l + q, k]))
-        if reach > k + u or not 4 * abs(pivot) > largest:
+        if reach > k + u or not abs(pivot) > threshold * largest:
             best, strongest = 0, 0.0
             for i in range(l + 1):
                 size = 0.0
@@ -268,6 +308,10 @@ class WideLU:
     """The same for a wide band, by LAPACK, with the rows scaled first."""
 
     is_in_doubt = True  # LAPACK does not tell
+
+    @property
+    def has_exchanged(self) -> bool:
+        return bool((self._swaps != np.arange(self._swaps.size)).any())
 
     def __init__(self, n: int, lower: int, upper: int) -> None:
         self._widths, self._weights = (lower, upper), np.empty(n)
