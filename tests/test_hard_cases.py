@@ -136,7 +136,7 @@ def test_local_minimum_on_the_way(start):
 
 
 def test_a_named_method_does_not_fall_back():
-    result = snl.solve(freudenstein, (15, -2), method="trust-region")
+    result = snl.solve(lambda x: x**3 - 3 * x + 3, 3.0, method="trust-region")
     assert result.status is Status.LOCAL_MINIMUM
     assert len(result.attempts) == 1
 

@@ -24,10 +24,15 @@ def test_infinite_slope_at_the_root():
     assert result.nfev <= 2000
 
 
-def test_flat_side():
-    result = snl.solve(lambda x: np.maximum(x - 1, 0) ** 1.5, 3.0)
-    assert result.success and result.x < 1 + 1e-8
-    assert result.nfev < 500
+@pytest.mark.parametrize("power", [1.1, 1.5, 2, 3])
+@pytest.mark.parametrize("n", [1, 2000])
+def test_flat_side(power, n):
+    def fun(x):
+        return [np.maximum(x[0] - 1, 0) ** power, x[1] ** 2 - 2]
+
+    result = snl.solve(fun, np.linspace(2, 3, 2 * n).reshape(2, n))
+    assert result.success and np.abs(result.x - [[1], [2**0.5]]).max() < 1e-7
+    assert result.nfev < 600
 
 
 def feeder(n, angle):
@@ -55,9 +60,9 @@ def test_a_collapsed_voltage_is_not_reported_as_plain(n):
 
 
 def test_a_fallback_is_named():
-    result = solved(lambda x: x**3 - 3 * x + 3, 2.0, -2.1038034027)
+    result = solved(lambda x: x**3 - 3 * x + 3, 3.0, -2.1038034027)
     assert result.method != "trust-region"
-    assert f"fallback ({result.method})" in result.message and "4.1 from x0" in result.message
+    assert f"fallback ({result.method})" in result.message and "5.1 from x0" in result.message
 
 
 def test_degenerate_start():

@@ -23,7 +23,7 @@ from sparsenleq.status import Status, Stop
 from sparsenleq.stopping import accuracy, existence, singular
 from sparsenleq.stopping.noise import Level, rise, rounding_level
 from sparsenleq.stopping.rows import residual_at
-from sparsenleq.stopping.zero import VANISHED, root_at_zero
+from sparsenleq.stopping.zero import VANISHED, root_at_zero, root_past_edge
 
 NOT_UNIQUE = "The root is not unique: the Jacobian is singular, and x is one of a family of roots."
 
@@ -141,6 +141,8 @@ class ErrorRule:
             return self._by_correction(limit)
         if is_accurate and existence.has_nonsmooth_root(point, model, c, xtol):
             return Stop(Status.STEP_TOLERANCE)
+        if is_accurate and (past := root_past_edge(point, -xtol / model.error * c)):
+            return Move(*past)
         return None
 
     def _accurate_correction(self, limit: float) -> Vector | None:

@@ -1,4 +1,6 @@
-"""Unknowns that are heading for a root at zero, where they would never gain a right digit."""
+"""Roots that Newton's method approaches for ever: at zero, where an unknown never gains a right
+digit, and at the edge of a region where a row is zero, which no step crosses.
+"""
 
 import numpy as np
 
@@ -37,3 +39,12 @@ def root_at_zero(point: Point, c: Vector | None, xtol: float) -> tuple[Vector, V
     turned = (f == 0) & (np.sign(beside) * np.sign(point.f) < 0)
     kept = (f == 0) & (np.sign(beside) * np.sign(point.f) > 0)
     return None if space.any(turned.any()) and not space.any(kept.any()) else (x, f)
+
+
+def root_past_edge(point: Point, step: Vector) -> tuple[Vector, Vector] | None:
+    """x + step and F there, if some row has vanished on the way, and stays zero beyond."""
+    f = residual_at(point, x := point.x + step)
+    vanished = (f == 0) & (point.f != 0)
+    if not point.space.any(vanished.any()) or point.space.any(np.isnan(f).any()):
+        return None
+    return (x, f) if point.space.any((residual_at(point, x + step) == 0)[vanished].any()) else None
