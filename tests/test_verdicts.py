@@ -112,6 +112,24 @@ def test_random_systems_in_random_units(method):
         assert result.success or method != "auto" or system.root is None, system.name
 
 
+DECEPTIVE = {
+    "faded, and rising only beyond x0": (455, 991, 1135, 2729, 3257, 5195),
+    "faded, beside an unknown that is zero by chance": (3223, 5781, 7959),
+    "faded, with a long way back": (8383, 12115, 12707),
+    "faded, so far out that differences are coarse": (399, 2833, 7759, 11521),
+    "faded, where J is exactly singular": (5231,),
+    "a jump that is tiny for the guessed size": (1223, 2289, 2937, 3527),
+    "a jump within the difference steps": (5465,),
+    "ripples that look like noise": (6655,),
+}
+
+
+@pytest.mark.parametrize("kind", DECEPTIVE)
+def test_deceptive_systems_without_a_root(kind):
+    for system in map(random_system, DECEPTIVE[kind]):
+        assert not snl.solve(system.fun, system.x0, max_iter=100).success, system.name
+
+
 @pytest.mark.parametrize(
     ("m", "dimensions", "units", "start"),
     [(50_000, 1, (1e8, 1e-8), 0.0), (50_000, 1, (1e-12, 1e4), 0.5), (224, 2, (1.0, 1e16), 0.0)],

@@ -34,6 +34,7 @@ _AT_REST = {True: 2.0**-14, False: 2.0**-40}
 _ROUNDING = 2.0**-44  # of a row's terms
 _FAR = 2.0**-7  # a relative correction that no noise in F accounts for
 _BETTER = 0.99  # of the least residual so far; an attempt that only ties does not replace it
+_MOST_RESTARTS = 4  # of a method that takes no step: one for each way of refining J
 _MOST_PROPOSALS = 12  # better points from the stopping rule, between two steps of a method
 
 
@@ -142,7 +143,7 @@ class Run:
                     self._correct(verdict.c)
             return None
 
-        steps, version = method._steps(point, model), point.version
+        steps, version, restarts = method._steps(point, model), point.version, 0
         while not (verdict := judge()):
             if point.version != version:  # x has been moved, so the method's memory is void
                 steps = method._steps(point, model)
@@ -152,6 +153,7 @@ class Run:
                     raise _Finished()
                 self._history.record(step)
                 watchdog.observe(step)
+                restarts = 0
                 if watchdog.stalled() or watchdog.iterations >= stage.max_iter:
                     raise Stop()
             except Stop as stop:
@@ -166,9 +168,11 @@ class Run:
                     model.source.require_right_hint(model.jacobian())
                 refine = model.refine_if_wrong if is_far else model.refine
                 improved = model.refinements > refinements or refine()
-                if not improved or watchdog.iterations >= stage.max_iter:
+                if not improved or restarts == _MOST_RESTARTS:
                     raise
-                steps = method._steps(point, model)
+                if watchdog.iterations >= stage.max_iter:
+                    raise
+                steps, restarts = method._steps(point, model), restarts + 1
                 watchdog.extend()
             version = point.version
             if watchdog.slow():

@@ -80,6 +80,7 @@ class Coloured(JacobianSource):
             with point.pool.take(1) as (influences,):
                 lost, large = review_steps(point, influence(point, matrix, influences), h)
                 if lost:
+                    point.scales.stop_descent(point.x0, influences * np.abs(h) < LOST)
                     self._lengthen(h, influences)
                 if not (large and point.scales.are_guessed):
                     break

@@ -19,6 +19,11 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Stop
 
+_RTOL, _USEFUL = 1e-3, 0.5  # of an iterative solve: asked for, and the most that is accepted
+_SHORTER, _MOST_CUTS = 4.0, 60  # the cut of a rejected time step; so many span any scale of time
+_AIM = 0.25  # the error of the linearisation, relative to F, at which the time step is kept
+_FASTEST, _SLOWEST = 0.1, 2.0  # the bounds on the factor for sigma after an accepted step
+
 
 @dataclass(frozen=True, kw_only=True)
 class PseudoTransient(Method):
@@ -47,18 +52,18 @@ class PseudoTransient(Method):
         with point.pool.take(2) as (c, error):
             while True:
                 model.jacobian()
-                for _ in range(60):
-                    if model.solve(point.f, c, 1e-3, shift=sigma) < 0.5:
+                for _ in range(_MOST_CUTS):
+                    if model.solve(point.f, c, _RTOL, shift=sigma) < _USEFUL:
                         trial = point.try_step(c, -1.0)
                         combine(error, 1.0, point.trial_f, -sigma, c)
                         if trial < math.inf and (ratio := point.space.norm(error) / point.norm) < 1:
                             break
-                    sigma *= 4
+                    sigma *= _SHORTER
                 else:
                     raise Stop()
                 point.accept()
                 yield Step(length=1 / abs(sigma))
-                sigma *= min(max(math.sqrt(4 * ratio), 0.1), 2.0)
+                sigma *= min(max(math.sqrt(ratio / _AIM), _FASTEST), _SLOWEST)
 
     def _first_shift(self, point: Iterate, model: Model) -> float:
         space, J, product = point.space, model.jacobian(), point.space.empty()

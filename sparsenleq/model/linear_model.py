@@ -24,6 +24,7 @@ _TEST_STEP = 16.0  # difference steps; J is tested over a distance of its own, b
 _WRONG = 0.25  # the relative error along c from which J, and not curvature, holds the solve back
 _ROUGH = 0.1  # the relative residual of a solve whose result is needed only in size
 _BETWEEN_CHECKS = 4  # the fall of ||F|| after which J is checked again
+_LOWERINGS = 8  # of the floors at one point; lost steps may raise them again without end
 _STUCK = 0.9  # a contraction of ||F|| at which the user's hint is suspected
 _CONVERGING = 1e-6  # a correction below this may grow by rounding error alone
 
@@ -56,6 +57,7 @@ class Model:
         self.error = self.own_error = self.linear_residual = math.inf
         self.needed, self.refinements = 0.0, 0
         self._stays_regularised = False
+        self._lowered_at: list[int] = []
 
     def close(self) -> None:
         if self._c is not None:
@@ -114,6 +116,17 @@ class Model:
         self._lower_floors()
         self._linear.regularise()
         self._corrected_at = -1
+
+    def raise_floors(self) -> None:
+        """Measure each unknown that has all but vanished by the size that J gives it.
+
+        Otherwise it would pass for the weakest direction of J, only because it is small.
+        """
+        point, J = self._point, self.jacobian()
+        if J.is_stored:
+            sizes = 1 / influence(point, J.entries(), point.space.empty())
+            if point.scales.raise_to(np.where(np.abs(point.x) < point.scales.floor, sizes, 0.0)):
+                self.renew()
 
     def terms(self, v: Vector) -> Vector:
         """|J| |v|, with the Jacobian at hand."""
@@ -223,6 +236,10 @@ class Model:
     def _lower_floors(self) -> bool:
         """Measure each unknown by the size that J gives it, where that is much smaller."""
         point, J = self._point, self.jacobian(or_earlier=True)
+        self._lowered_at = [at for at in self._lowered_at if at == point.version]
+        if len(self._lowered_at) == _LOWERINGS:
+            return False
+        self._lowered_at.append(point.version)
         if J.is_stored:
             return point.scales.lower_to(1 / influence(point, J.entries(), point.space.empty()))
         return point.scales.lower_to(np.abs(point.x))

@@ -10,6 +10,7 @@ exp(x) - 1 does, and a floor that fell sooner would lose the difference steps in
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparsenleq.core.jit import from_magnitude, kernel, magnitude, reduction
 from sparsenleq.core.threads import split
@@ -80,6 +81,17 @@ class Scales:
         """
         descent = _DESCENT if relative_step < _SETTLED else 1.0
         split(_follow, x.size, self.floor, x, descent, min(max(relative_step, _ZERO), 1.0))
+
+    def stop_descent(self, x0: Vector, lost: NDArray[np.bool_]) -> None:
+        """Take back a fall of these floors, at which F no longer sees a difference step."""
+        back = np.minimum(self.floor / _DESCENT**2, self.at_start(x0, self._space.empty()))
+        np.maximum(self.floor, back, out=self.floor, where=lost)
+
+    def raise_to(self, sizes: Vector) -> bool:
+        """Take these sizes where they are far larger, but finite. Tells whether any was."""
+        higher = (sizes < math.inf) & (_FAR_BELOW * sizes > self.floor)
+        np.copyto(self.floor, sizes, where=higher)
+        return self._space.any(higher.any())
 
     def lower_to(self, sizes: Vector) -> bool:
         """Take these sizes where they are far smaller, but not zero. Tells whether any was."""

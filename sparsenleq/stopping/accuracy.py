@@ -16,6 +16,7 @@ _UNDERFLOW = 1e-290  # an unknown this small has lost digits to underflow, or so
 _SAMPLE_MARGIN = 8.0  # one sample of the uncertainty is seldom smaller than the next by more
 _ROUGH = 0.05  # the relative residual of a solve whose result is needed only in size
 _ACROSS = 4.0  # corrections; the step that takes x well past the root that c points to
+_STRAIGHT = 0.125  # of |J| |c|; a jump that Newton's method hops over is as high as all of it
 _ROW_MARGIN = 16.0  # on a row's terms, which may be sampled, and whose last digits are noise
 
 
@@ -42,7 +43,8 @@ def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
     with point.pool.take(2) as (f, change):
         point.evaluate(point.x - _ACROSS * c, f)
         model.jacobian(or_earlier=True).apply(c, change)
-        allowed = model.terms(np.abs(c) + _ROW_MARGIN * point.residual.precision * np.abs(point.x))
+        rounding = _ROW_MARGIN * point.residual.precision * np.abs(point.x)
+        allowed = model.terms(_STRAIGHT * np.abs(c) + rounding)
         follows = np.abs(f - point.f + _ACROSS * change) <= allowed + _UNDERFLOW
     return not point.space.any(not follows.all())
 

@@ -14,6 +14,7 @@ from sparsenleq.stopping.rows import sampled_terms
 _FAR = 1e12  # times its first size: an unknown this large may be running off
 _AT_BOUND = 1e-8  # of an unknown's size
 _WORTH_A_JACOBIAN = 1000  # unknowns up to which one is built just to explain a failure
+_LAST_DIGITS = 2.0**-36  # of a row's terms; a long sum rounds by this much
 _POOR_SOLVE = 0.1  # a relative linear residual that no forcing term allows
 _NEAR = 0.01  # a relative correction below this points at a root nearby, and not at a minimum
 _FLAT = 0.999  # the part of ||F|| that is left along the gradient at a minimum
@@ -37,6 +38,8 @@ def diagnose(
         return Stop(Status.DOMAIN_ERROR)
     if not model.has_linearised and point.space.size > _WORTH_A_JACOBIAN:
         return stop
+    if not point.space.any((np.abs(point.f) > _LAST_DIGITS * model.terms(point.x)).any()):
+        return Stop(Status.ILL_CONDITIONED)
     if _is_minimum(point, model):
         return Stop(Status.LOCAL_MINIMUM)
     if _POOR_SOLVE < model.linear_residual < 1:

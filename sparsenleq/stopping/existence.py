@@ -25,7 +25,10 @@ from sparsenleq.stopping.rows import all_cross
 
 _GAIN_ERROR = 0.5  # with gains within this of 1, and v >= 4 c, each G_j changes sign
 _LINEAR = 2.0**-10  # gains this near to 1, in many unknowns, leave no room for a flat direction
-_POWER_STEPS = 3  # that turn a probe towards the direction in which J is worst
+_USUAL_PROBES = 2  # in a large system whose J has given no cause for doubt
+_MOST_PROBES = 20  # in any other; errors of _GAIN_ERROR need so many
+_SETTLED = 4.0  # an error that grows by more from one probe to the next is still finding its way
+_POWER_STEPS = 6  # that turn a probe towards the direction in which J is worst
 _BEYOND = 4.0  # the least width of the box, in corrections
 _USUAL = 8.0  # its usual width, in difference steps
 _WIDE = 2.0**-12  # of the sizes; noise of single precision does not show at this width
@@ -37,18 +40,38 @@ _SAMPLES = 16  # random lines; a row that reads k unknowns crosses on one in thr
 
 def has_simple_root(point: Iterate, model: Model, c: Vector, u: Vector | None, tries: int) -> bool:
     """Whether one of the first ``tries`` boxes passes. ``u`` is the uncertainty in x, if known."""
+    if model.is_regularised:
+        return False
     with point.pool.take(2) as (v, defect):
         for k, _ in zip(range(tries), _boxes(point, c, u, v), strict=False):
-            if (error := _gain_error(point, model, v, v, defect)) > _GAIN_ERROR:
-                continue
             is_usual = k == 0 and not model.refinements
-            if error > (_LINEAR if is_usual and point.space.size > FEW_UNKNOWNS else 0.0):
-                error = _gain_error(point, model, scale(defect, 1 / error, defect), v, defect)
-            if error <= _GAIN_ERROR and not is_usual:
-                error = _gain_error(point, model, np.negative(v, out=v), v, defect)
-            if error <= _GAIN_ERROR:
+            probes = _USUAL_PROBES if is_usual and point.space.size > FEW_UNKNOWNS else None
+            if _has_no_flat_direction(point, model, v, defect, probes) and (
+                is_usual
+                or _gain_error(point, model, np.negative(v, out=v), v, defect) <= _GAIN_ERROR
+            ):
                 return True
     return False
+
+
+def _has_no_flat_direction(
+    point: Iterate, model: Model, v: Vector, defect: Vector, most: int | None
+) -> bool:
+    """The power method from v, with at ``most`` so many probes.
+
+    A flat direction keeps its length in each defect, so its part in v is at most the product of
+    the errors.
+    """
+    d, room, last = v, 1.0, 0.0
+    for _ in range(most or _MOST_PROBES):
+        if (error := _gain_error(point, model, d, v, defect)) > _GAIN_ERROR:
+            return False
+        room *= error
+        is_sure = room <= _LINEAR**2 and error <= _SETTLED * last
+        if error == 0 or (room <= _LINEAR if most else is_sure):
+            break
+        d, last = scale(defect, 1 / error, defect), error
+    return True
 
 
 def has_nonsmooth_root(point: Iterate, model: Model, c: Vector, xtol: float) -> bool:

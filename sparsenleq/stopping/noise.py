@@ -58,8 +58,15 @@ def rounding_level(point: Point) -> Level | None:
         is_new = tried is None or point.space.any((sizes > _SAME * tried).any())
         most, spacing = hidden if part else (_FAR_SMALLER, _FINE)
         if is_new and (level := _measure(point, tried := sizes, most, spacing)):
-            return level
+            return None if part and _is_ripple(point, level) else level
     return None
+
+
+def _is_ripple(point: Point, level: Level) -> bool:
+    """Whether a row is resolved on the unknowns' own scale, far below its supposed noise."""
+    f, own = np.abs(point.f), np.abs(point.x)
+    rises = np.maximum(*(rise(point, own, line) for line in range(2)))
+    return point.space.any(((f > 0) & (f <= _FAR_SMALLER * rises) & (level.noise > rises)).any())
 
 
 def rise(point: Point, sizes: Vector, line: int) -> Vector:
@@ -88,7 +95,7 @@ def _measure(point: Point, sizes: Vector, most: float, spacing: float) -> Level 
         fine = np.fmax(fine, _fourth_difference(point, spacing * sizes * signs))
         coarse = np.fmax(coarse, _fourth_difference(point, _COARSER * spacing * sizes * signs))
         is_noise = (coarse <= _SAME * fine) & (np.maximum(fine, coarse) <= most * rises)
-        is_noise &= line + 1 >= _SURE
+        is_noise &= (fine <= _SAME**2 * coarse) & (line + 1 >= _SURE)
         level = np.maximum(bend, np.where(is_noise, np.minimum(fine, coarse), 0.0))
         passed |= deep & crossing(point, _LAST_BITS * own * signs, 1.0)
         left.append(space.sum(float(np.sum(~(passed | (deep & (f <= _WITHIN * level)))))))

@@ -21,6 +21,7 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 from sparsenleq.stopping import accuracy, existence, singular
+from sparsenleq.stopping.fading import has_faded
 from sparsenleq.stopping.noise import Level, rise, rounding_level
 from sparsenleq.stopping.rows import residual_at
 from sparsenleq.stopping.zero import VANISHED, root_at_zero, root_past_edge
@@ -124,7 +125,7 @@ class ErrorRule:
                     self._grace -= 1
                     return Correct(c)
                 if not accuracy.is_linear_across(point, model, c):
-                    return None
+                    return self._with_fresh_jacobian(limit) if model.is_stale else None
             elif point.relative(u) > _LOOSEST and not is_accurate:
                 return None
             u = None if is_accurate else u
@@ -137,13 +138,16 @@ class ErrorRule:
             status = Status.STEP_TOLERANCE if is_accurate else Status.ROUNDING_LEVEL
             return Stop(status, NOT_UNIQUE * is_free)
         if model.is_stale:
-            model.jacobian()
-            return self._by_correction(limit)
+            return self._with_fresh_jacobian(limit)
         if is_accurate and existence.has_nonsmooth_root(point, model, c, xtol):
             return Stop(Status.STEP_TOLERANCE)
         if is_accurate and (past := root_past_edge(point, -xtol / model.error * c)):
             return Move(*past)
         return None
+
+    def _with_fresh_jacobian(self, limit: float) -> Verdict:
+        self._model.jacobian()
+        return self._by_correction(limit)
 
     def _accurate_correction(self, limit: float) -> Vector | None:
         """c, if it is within the limit. An iterative solve is tightened first."""
@@ -202,11 +206,12 @@ class ErrorRule:
 
     def _where_singular(self, level: Level, is_noisy: bool = False) -> Verdict:
         point, model = self._point, self._model
+        model.raise_floors()
         model.regularise()
         for w in singular.null_parts(point, model, point.x0 - point.x):
-            if singular.has_faded(point, level, w):
+            if has_faded(point, level, w):
                 raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
-            if singular.has_drifted(point, level, w):
+            if singular.has_drifted(point, model, level, w):
                 return self._return_along(w)
         w = singular.null_parts(point, model, point.sizes())[0]
         is_free = singular.is_level_along(point, level, w)
@@ -214,7 +219,7 @@ class ErrorRule:
             c = c - is_free * singular.projected(point, c, w)
             if point.relative(c) > max(self._xtol, _LAST_DIGITS) and self._is_removed(c):
                 return Correct(c)
-        first = np.abs(residual_at(point, point.x0.copy()))
+        first = singular.first_residual(point)
         way = point.x - point.x0
         has_moved = point.relative(way - is_free * singular.projected(point, way, w)) > _LOOSEST
         if (is_noisy or has_moved) and not point.space.any(

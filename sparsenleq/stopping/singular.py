@@ -2,15 +2,13 @@
 
 The part w of x0 - x that lies in the null space of J tells. If F rises along w on both sides, x is
 a multiple root. If it stays level on both, x is one of a family of roots. If it is level only away
-from x0, then x lies beyond an edge. At the edge of a region of roots, such as that of max(x, 0), F
-rises from zero as a power of the distance. A row that has only faded, as 1 - tanh x does, has no
-edge: it climbs out of the rounding error at the same slow rate at which it sank.
+from x0, then x lies beyond an edge. There it may be a root, or F may only have faded (`fading`).
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsenleq.core.vectors import EPS, Vector
+from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.matrix_free import central_derivative
 from sparsenleq.linear.operator import Apply
 from sparsenleq.model.iterate import Iterate
@@ -25,13 +23,8 @@ _SHORT_ON_A_GRID = 2.0**-13  # longer, since a solve there magnifies its noise
 _ITERATIONS = 4  # each cuts the other directions in w at least 100 times
 _NULL = 2.0**-10  # a part of w, or of x, below this is left over from other directions
 _NEEDLESS = 2.0**-4  # of x: a return to this size takes a digit off the noise
-_ALIKE = 4.0  # the ratio of a row's heights on the two sides of a multiple root
 _BEYOND = 2.0**-4  # of w: as far as the rise of F was measured
 _LEVEL = 2.0**-16  # of that rise; w comes from differences, and is no more accurate
-_PAST_EDGE = 2.0**-12  # of the way to x0; over so little, not even exp(-x^2) doubles at underflow
-_SUDDEN = 8.0  # the growth over that distance that marks an edge
-_BISECTIONS = 64  # to the last digit of the way
-_MOST_EDGES = 4  # that are examined; further rows are taken to be of the same kinds
 _ZERO_SUM = 2.0**-16  # of a row's terms; differences leave less than this in a sum that is zero
 
 
@@ -66,15 +59,27 @@ def _refined(point: Iterate, model: Model, product: Apply, d: Vector) -> Vector:
     return w / length if 0 < (length := point.relative(w)) < np.inf else point.space.zeros()
 
 
-def has_drifted(point: Iterate, level: Level, w: Vector) -> bool:
-    """Whether x lies so far out along w that its size, and so the noise in F, is needless."""
-    own = np.abs(point.x)
+def has_drifted(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
+    """Whether x lies so far out along w that its size, and so the noise in F, is needless.
+
+    Very far out, w is too rough for F to be level along it. Then the sign is that x has come all
+    that way although F was never large for the terms that it has now.
+    """
+    space, own = point.space, np.abs(point.x)
     carried = (np.abs(w) > own / 2) & (own > 0)
-    if not point.space.any(carried.any()) or not is_level_along(point, level, w, _NULL):
+    if not space.any(carried.any()):
         return False
-    if point.space.any((np.abs(point.x + w) > _NEEDLESS * own)[carried].any()):
+    if space.any((np.abs(point.x + w) > _NEEDLESS * own)[carried].any()):
         return False
-    return not point.space.any(not _flat(point, w, level.noise + level.rise).all())
+    if not space.any(not (first_residual(point) < _NULL * model.terms(w)).all()):
+        return True
+    is_level = is_level_along(point, level, w, _NULL)
+    return is_level and not space.any(not _flat(point, w, level.noise + level.rise).all())
+
+
+def first_residual(point: Iterate) -> Vector:
+    """|F(x0)|."""
+    return np.abs(residual_at(point, point.x0.copy()))
 
 
 def is_level_along(point: Iterate, level: Level, w: Vector, slack: float = _LEVEL) -> bool:
@@ -84,43 +89,6 @@ def is_level_along(point: Iterate, level: Level, w: Vector, slack: float = _LEVE
     bound = level.noise + slack * level.rise
     sides = (_flat(point, sign * _BEYOND / length * w, bound) for sign in (1, -1))
     return any(not point.space.any(not flat.all()) for flat in sides)
-
-
-def has_faded(point: Iterate, level: Level, w: Vector) -> bool:
-    """Whether some row is zero only by rounding or underflow, on its way out along -w."""
-    space = point.space
-
-    def height(t: float) -> Vector:
-        return np.abs(residual_at(point, point.x + t * w))
-
-    beyond = height(-_BEYOND)  # what the error in w adds to F, over this part of the way
-    bound = np.maximum(level.noise + EPS * level.rise, _SUDDEN * beyond / _BEYOND)
-    back = height(1.0)
-    rows = (beyond <= level.noise + _LEVEL * level.rise) & ~(back <= _SUDDEN**2 * bound)
-    if space.any(rows.any()):
-        rows &= ~(np.abs(np.log(height(-1.0) / back)) <= np.log(_ALIKE))
-    if not space.any(rows.any()):
-        return False
-    # Each round takes the row that rises first, until all have shown their edge.
-    inside = 0.0
-    for _ in range(_MOST_EDGES):
-        outside = 1.0
-        for _ in range(_BISECTIONS):
-            if outside - inside <= EPS * (1 - inside):
-                break
-            middle = (inside + outside) / 2
-            if space.any((~(height(middle) <= bound))[rows].any()):
-                outside = middle
-            else:
-                inside = middle
-        at_edge, past = height(outside), height(outside + _PAST_EDGE * (1 - outside))
-        risen = rows & (at_edge > bound)
-        if outside == 1 or space.any((past < _SUDDEN * at_edge)[risen].any()):
-            return True
-        rows &= past <= bound
-        if not space.any(rows.any()):
-            break
-    return False
 
 
 def has_free_constant(point: Iterate, model: Model) -> bool:

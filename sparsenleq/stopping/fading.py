@@ -1,0 +1,107 @@
+"""Telling a row that has faded to zero from one that is zero beyond an edge.
+
+Both are level on one side of x and rise on the other. At the edge of a region of roots, such as
+that of max(x, 0), the row rises as a power of the distance from the edge: each doubling of that
+distance multiplies it by the same modest factor. A row that has only faded, as 1 - tanh x does,
+climbs out of the rounding error exponentially, so each doubling squares the factor.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsenleq.core.vectors import EPS, Vector
+from sparsenleq.residual.point import Point
+from sparsenleq.stopping.noise import Level
+from sparsenleq.stopping.rows import residual_at
+
+Rows = NDArray[np.bool_]
+
+_BEYOND = 2.0**-4  # of the way: where F is sampled on the other side
+_LEVEL = 2.0**-16  # of the rise; the way comes from differences, and is no more accurate
+_CLEAR = 8.0  # the margin by which a height stands clear of rounding, and of the way's error
+_ALIKE = 4.0  # the ratio of a row's heights on the two sides of a multiple root
+_STRIDE, _STRIDES = 16.0, 6  # out to a million sizes, where the way's own error makes F rise
+_RISEN = 2.0**-6  # of the rise: far above what that error adds on a short way
+_FAR_NOISE = 2.0**-42  # of the rise, for each size of the way: the rounding error out there
+_FINEST = 2.0**-40  # of the way: how closely an edge is placed
+_CLIMB = 2.0**12  # the growth that is watched; an exponential makes 2^6 of it in one doubling
+_STEEPEST = 2.0**4.5  # the growth in one doubling at an edge, up to the fourth power
+_MOST_EDGES = 4  # that are examined; further rows are taken to be of the same kinds
+
+
+def has_faded(point: Point, level: Level, w: Vector) -> bool:
+    """Whether some row is zero only by rounding or underflow, on its way out along -w.
+
+    That way need not have been straight, so the row may rise only further off than w reaches.
+    """
+    rows, bound = _one_sided(point, level, w)
+    if not point.space.any(rows.any()) and (way := _way_to_a_rise(point, level, w)) is not None:
+        rows, bound = _one_sided(point, level, w := way)
+    inside = 0.0
+    for _ in range(_MOST_EDGES):  # each round takes the rows that rise first
+        if not point.space.any(rows.any()):
+            break
+        inside, outside = _first_rise(point, w, rows, bound, inside)
+        is_edge, height = _climb(point, w, rows, bound, inside, outside)
+        if not is_edge:
+            return True
+        rows &= height <= bound
+    return False
+
+
+def _height(point: Point, d: Vector) -> Vector:
+    return np.abs(residual_at(point, point.x + d))
+
+
+def _one_sided(point: Point, level: Level, w: Vector) -> tuple[Rows, Vector]:
+    """The rows that are level against w and have risen at x + w, and the most that is level."""
+    beyond, back = _height(point, -_BEYOND * w), _height(point, w)
+    rounding = level.noise + (EPS + _FAR_NOISE * point.relative(w)) * level.rise
+    bound = np.maximum(rounding, _CLEAR * beyond / _BEYOND)
+    rows = (beyond <= level.noise + _LEVEL * level.rise) & ~(back <= _CLEAR**2 * bound)
+    if point.space.any(rows.any()):
+        rows &= ~(np.abs(np.log(_height(point, -w) / back)) <= np.log(_ALIKE))
+    return rows, bound
+
+
+def _way_to_a_rise(point: Point, level: Level, w: Vector) -> Vector | None:
+    """A multiple of w at which F has risen; None if F is level all the way."""
+    if not (length := point.relative(w)) > 0:
+        return None
+    for stride in range(_STRIDES):
+        for sign in (1, -1):
+            way = sign * _STRIDE**stride / length * w
+            is_level = _height(point, way) <= level.noise + _RISEN * level.rise
+            if point.space.any(not is_level.all()):
+                return way
+    return None
+
+
+def _first_rise(
+    point: Point, w: Vector, rows: Rows, bound: Vector, inside: float
+) -> tuple[float, float]:
+    """The parts of w just before and just after one of the rows passes its bound, by bisection."""
+    outside = 1.0
+    while outside - inside > _FINEST:
+        middle = (inside + outside) / 2
+        if point.space.any(not (_height(point, middle * w) <= bound)[rows].all()):
+            outside = middle
+        else:
+            inside = middle
+    return inside, outside
+
+
+def _climb(
+    point: Point, w: Vector, rows: Rows, bound: Vector, inside: float, outside: float
+) -> tuple[bool, Vector]:
+    """Whether the rows that have just risen go on as powers do, and the last heights seen."""
+    watched = rows & (_height(point, outside * w) > bound)
+    distance = _CLEAR**2 * (outside - inside)  # so that the edge's exact place does not matter
+    first = height = _height(point, (inside + distance) * w)
+    while distance < 1 and point.space.any(watched.any()):
+        distance *= 2
+        last, height = height, _height(point, (inside + distance) * w)
+        if point.space.any((height > _STEEPEST * last)[watched].any()):
+            return False, height
+        watched &= height < _CLIMB * first
+    return True, height
