@@ -82,7 +82,7 @@ MESSAGES = {
     ),
     Status.ILL_CONDITIONED: (
         "The residual is at the level of its own rounding error, but that does not determine x. "
-        "Use a coarser grid or a better-conditioned form, pin any free constant, or give ftol."
+        "Use a coarser grid or a better-conditioned form, or give ftol."
     ),
 }
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import sparsenleq as snl
+from docs import api_page
 from sparsenleq import problems
 
 ROOT = Path(__file__).parents[1]
@@ -75,6 +76,13 @@ def test_code_in_the_manual_runs(page):
 
 def test_example_in_the_docstring():
     assert doctest.testmod(snl.solver) == (0, 4)
+
+
+def test_api_page_is_current_and_complete():
+    page = api_page.PAGE.read_text()
+    assert page == api_page.page(), "run python docs/api_page.py"
+    for name in (*snl.__all__, *problems.__all__):
+        assert f"### {name}\n" in page or f"`{name}`" in page
 
 
 def test_every_status_is_explained():

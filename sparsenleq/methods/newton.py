@@ -1,4 +1,7 @@
-"""Newton's method, with the error-oriented damping of `globalization.damping`."""
+"""Newton's method, with the error-oriented damping of `globalization.damping`.
+
+Deuflhard, "Newton methods for nonlinear problems" (2004).
+"""
 
 import math
 from collections.abc import Iterator

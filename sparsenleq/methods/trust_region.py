@@ -31,9 +31,9 @@ class TrustRegion(Method):
     radius : {"natr", "ttr", "ntr", "atrz", "atrf"}
         The rule that sets the radius: the paper's own, or one of the four it is compared with.
     preconditioned : bool
-        Take the linear solver's Newton step when it fits, and measure steps by ||J d|| / ||F(x0)||,
-        which depends neither on n nor on units. If false, run plain Steihaug-Toint on J'J in a
-        Euclidean ball, with the paper's difference steps.
+        Take damped Newton steps, which depend neither on n nor on units, and turn to Steihaug-Toint
+        only where damping fails. If false, always run plain Steihaug-Toint on J'J in a Euclidean
+        ball, with the paper's difference steps.
     lag : float
         Keep a factorisation while it pays and each step multiplies ||F|| by at most this (by its
         square, up to 10,000 unknowns). 0 never keeps one.

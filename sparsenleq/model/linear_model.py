@@ -117,16 +117,20 @@ class Model:
         self._linear.regularise()
         self._corrected_at = -1
 
-    def raise_floors(self) -> None:
+    def raise_floors(self) -> bool:
         """Measure each unknown that has all but vanished by the size that J gives it.
 
-        Otherwise it would pass for the weakest direction of J, only because it is small.
+        It may pass for the weakest direction of J only because it is small. Tells whether this is
+        a change.
         """
         point, J = self._point, self.jacobian()
-        if J.is_stored:
-            sizes = 1 / influence(point, J.entries(), point.space.empty())
-            if point.scales.raise_to(np.where(np.abs(point.x) < point.scales.floor, sizes, 0.0)):
-                self.renew()
+        if not J.is_stored:
+            return False
+        sizes = 1 / influence(point, J.entries(), point.space.empty())
+        vanished = np.abs(point.x) < point.scales.floor
+        if changes := point.scales.raise_to(np.where(vanished, sizes, 0.0)):
+            self.renew()
+        return changes
 
     def terms(self, v: Vector) -> Vector:
         """|J| |v|, with the Jacobian at hand."""

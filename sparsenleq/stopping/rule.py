@@ -206,13 +206,10 @@ class ErrorRule:
 
     def _where_singular(self, level: Level, is_noisy: bool = False) -> Verdict:
         point, model = self._point, self._model
-        model.raise_floors()
-        model.regularise()
-        for w in singular.null_parts(point, model, point.x0 - point.x):
-            if has_faded(point, level, w):
-                raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
-            if singular.has_drifted(point, model, level, w):
-                return self._return_along(w)
+        if move := self._along_null_space(level) or (
+            model.raise_floors() and self._along_null_space(level)
+        ):
+            return move
         w = singular.null_parts(point, model, point.sizes())[0]
         is_free = singular.is_level_along(point, level, w)
         if point.norm and (c := model.correction(_LOOSEST_RTOL)) is not None:
@@ -227,6 +224,17 @@ class ErrorRule:
         ):
             raise Stop(Status.ILL_CONDITIONED, "F was at that level from the start.")
         return Stop(Status.ROUNDING_LEVEL, NOT_UNIQUE * is_free)
+
+    def _along_null_space(self, level: Level) -> Move | None:
+        """Raises if F has only faded. Proposes a return if x has drifted."""
+        point, model = self._point, self._model
+        model.regularise()
+        for w in singular.null_parts(point, model, point.x0 - point.x):
+            if has_faded(point, level, w):
+                raise Stop(Status.DIVERGED, "F has faded to zero without a root.")
+            if singular.has_drifted(point, model, level, w):
+                return self._return_along(w)
+        return None
 
     def _return_along(self, w: Vector) -> Move:
         """Far along a null space, noise may hide that there is no root. One return is allowed."""
