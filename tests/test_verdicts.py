@@ -114,9 +114,9 @@ def test_random_systems_in_random_units(method):
 
 DECEPTIVE = {
     "faded, and rising only beyond x0": (455, 991, 1135, 2729, 3257, 5195),
-    "faded, beside an unknown that is zero by chance": (3223, 5781, 7959),
+    "faded, beside an unknown that is zero by chance": (3223, 5781, 7959, 14375),
     "faded, with a long way back": (8383, 12115, 12707),
-    "faded, so far out that differences are coarse": (399, 2833, 7759, 11521),
+    "faded, so far out that differences are coarse": (399, 2833, 7759, 11521, 17163, 18903),
     "faded, where J is exactly singular": (5231,),
     "a jump that is tiny for the guessed size": (1223, 2289, 2937, 3527),
     "a jump within the difference steps": (5465,),

@@ -140,7 +140,7 @@ class ErrorRule:
         if model.is_stale:
             return self._with_fresh_jacobian(limit)
         if is_accurate and existence.has_nonsmooth_root(point, model, c, xtol):
-            return Stop(Status.STEP_TOLERANCE)
+            return None if singular.has_run_off(point, model) else Stop(Status.STEP_TOLERANCE)
         if is_accurate and (past := root_past_edge(point, -xtol / model.error * c)):
             return Move(*past)
         return None

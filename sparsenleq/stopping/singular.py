@@ -25,6 +25,7 @@ _NULL = 2.0**-10  # a part of w, or of x, below this is left over from other dir
 _NEEDLESS = 2.0**-4  # of x: a return to this size takes a digit off the noise
 _BEYOND = 2.0**-4  # of w: as far as the rise of F was measured
 _LEVEL = 2.0**-16  # of that rise; w comes from differences, and is no more accurate
+_FAR = 2.0**16  # first sizes; the default tolerance is then a thousandth of one
 _ZERO_SUM = 2.0**-16  # of a row's terms; differences leave less than this in a sum that is zero
 
 
@@ -62,8 +63,7 @@ def _refined(point: Iterate, model: Model, product: Apply, d: Vector) -> Vector:
 def has_drifted(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
     """Whether x lies so far out along w that its size, and so the noise in F, is needless.
 
-    Very far out, w is too rough for F to be level along it. Then the sign is that x has come all
-    that way although F was never large for the terms that it has now.
+    Very far out, w is too rough for F to be level along it, and `is_unforced` tells instead.
     """
     space, own = point.space, np.abs(point.x)
     carried = (np.abs(w) > own / 2) & (own > 0)
@@ -71,10 +71,21 @@ def has_drifted(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
         return False
     if space.any((np.abs(point.x + w) > _NEEDLESS * own)[carried].any()):
         return False
-    if not space.any(not (first_residual(point) < _NULL * model.terms(w)).all()):
+    if is_unforced(point, model, w):
         return True
     is_level = is_level_along(point, level, w, _NULL)
     return is_level and not space.any(not _flat(point, w, level.noise + level.rise).all())
+
+
+def is_unforced(point: Iterate, model: Model, way: Vector) -> bool:
+    """Whether x has come this way although F at x0 was tiny for the terms that it would change."""
+    return not point.space.any(not (first_residual(point) < _NULL * model.terms(way)).all())
+
+
+def has_run_off(point: Iterate, model: Model) -> bool:
+    """Whether x has grown so much, unforced, that all of F's features fit within the tolerance."""
+    is_far = point.space.any((np.abs(point.x) > _FAR * point.first_sizes()).any())
+    return is_far and is_unforced(point, model, point.x - point.x0)
 
 
 def first_residual(point: Iterate) -> Vector:
