@@ -25,8 +25,7 @@ from sparsenleq.stopping.rows import all_cross
 
 _GAIN_ERROR = 0.5  # with gains within this of 1, and v >= 4 c, each G_j changes sign
 _LINEAR = 2.0**-10  # gains this near to 1, in many unknowns, leave no room for a flat direction
-_USUAL_PROBES = 2  # in a large system whose J has given no cause for doubt
-_MOST_PROBES = 20  # in any other; errors of _GAIN_ERROR need so many
+_USUAL_PROBES, _MOST_PROBES = 2, 20  # errors of _GAIN_ERROR leave no room after the most
 _SETTLED = 4.0  # an error that grows by more from one probe to the next is still finding its way
 _POWER_STEPS = 4  # that turn a probe towards the direction in which J is worst
 _BEYOND = 4.0  # the least width of the box, in corrections
@@ -45,8 +44,7 @@ def has_simple_root(point: Iterate, model: Model, c: Vector, u: Vector | None, t
     with point.pool.take(2) as (v, defect):
         for k, _ in zip(range(tries), _boxes(point, c, u, v), strict=False):
             is_usual = k == 0 and not model.refinements
-            probes = _USUAL_PROBES if is_usual and point.space.size > FEW_UNKNOWNS else None
-            if _has_no_flat_direction(point, model, v, defect, probes) and (
+            if _has_no_flat_direction(point, model, v, defect, is_usual) and (
                 is_usual
                 or _gain_error(point, model, np.negative(v, out=v), v, defect) <= _GAIN_ERROR
             ):
@@ -55,20 +53,20 @@ def has_simple_root(point: Iterate, model: Model, c: Vector, u: Vector | None, t
 
 
 def _has_no_flat_direction(
-    point: Iterate, model: Model, v: Vector, defect: Vector, most: int | None
+    point: Iterate, model: Model, v: Vector, defect: Vector, is_usual: bool
 ) -> bool:
-    """The power method from v, with at ``most`` so many probes.
+    """The power method from v. It is cut short while J has given no cause for doubt.
 
     A flat direction keeps its length in each defect, so its part in v is at most the product of
     the errors.
     """
     d, room, last = v, 1.0, 0.0
-    for _ in range(most or _MOST_PROBES):
+    enough = _LINEAR if is_usual and point.space.size > FEW_UNKNOWNS else 0.0
+    for _ in range(_USUAL_PROBES if is_usual else _MOST_PROBES):
         if (error := _gain_error(point, model, d, v, defect)) > _GAIN_ERROR:
             return False
         room *= error
-        is_sure = room <= _LINEAR**2 and error <= _SETTLED * last
-        if error == 0 or (room <= _LINEAR if most else is_sure):
+        if room <= enough or (room <= _LINEAR**2 and error <= _SETTLED * last):
             break
         d, last = scale(defect, 1 / error, defect), error
     return True
