@@ -1,17 +1,25 @@
 """Backtracking along a direction."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 from sparsenleq.core.vectors import Vector
-from sparsenleq.model.iterate import Iterate
 from sparsenleq.status import Stop
 
 SHORTEST = 1e-20
 """Below this step length the direction is given up."""
 
 
+class Searchable(Protocol):
+    """An iterate, with the norm in which its residual is judged."""
+
+    @property
+    def norm(self) -> float: ...
+    def try_step(self, d: Vector, alpha: float = 1.0) -> float: ...
+
+
 def backtrack(
-    point: Iterate,
+    point: Searchable,
     d: Vector,
     acceptable: Callable[[float, float], bool],
     shrink: float,

@@ -23,10 +23,9 @@ from sparsenleq.globalization.nonmonotone import WindowMaximum
 from sparsenleq.linear.steihaug import steihaug_toint
 from sparsenleq.methods.base import Step, require
 from sparsenleq.methods.symmetric import SymmetricMethod, squared_secant
-from sparsenleq.model.iterate import Iterate
-from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.broyden_class import BroydenClass
-from sparsenleq.quasi_newton.secant import accept, check_window
+from sparsenleq.quasi_newton.secant import check_window
+from sparsenleq.quasi_newton.system import System
 from sparsenleq.status import Stop
 
 _CG_TOLERANCE = 0.01
@@ -44,7 +43,8 @@ class BFGSTrustRegion(SymmetricMethod):
     memory : int or None
         The number of secant pairs kept, at two vectors each. None keeps them all.
     scaled : bool
-        Whether B starts from a multiple of the identity fitted to the system, or from I.
+        Whether B starts from a multiple of the preconditioner that is fitted to the system. If
+        not, it starts from the one given, or from I: ``preconditioner="auto"`` then takes none.
     subproblem : {"dogleg", "steihaug"}
         How the model is minimised within the radius: on the dogleg path, or by Steihaug and Toint's
         truncated conjugate gradients.
@@ -83,30 +83,30 @@ class BFGSTrustRegion(SymmetricMethod):
         paper = cls(memory=None, scaled=False, shrink=0.01, window=10, rho=0.8, unit_probes=True)
         return replace(paper, **overrides)
 
-    def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
+    def _run(self, system: System, B: BroydenClass, slope: float) -> Iterator[Step]:
         recent = WindowMaximum(self.window)
         B.restart(slope * slope)
-        with point.pool.take(2) as (q, d):
+        with system.space.pool.take(2) as (q, d):
             while True:
-                model.product(point.f, q)
-                reference = recent.update(point.norm * point.norm / 2)  # (6)
-                radius = self._inner_cycle(point, B, q, d, reference)
-                accept(point, s := d, change := q)  # Step 4
+                system.product(system.f, q)
+                reference = recent.update(system.norm * system.norm / 2)  # (6)
+                radius = self._inner_cycle(system, B, q, d, reference)
+                system.accept(s := d, change := q)  # Step 4
                 yield Step(radius=radius)
-                with point.pool.take(1) as (y,):
-                    squared_secant(point, model, s, change, y, self.unit_probes)
+                with system.space.pool.take(1) as (y,):
+                    squared_secant(system, s, change, y, self.unit_probes)
                     B.update(s, y)  # (5), unless s'y <= 0
 
     def _inner_cycle(
-        self, point: Iterate, B: BroydenClass, q: Vector, d: Vector, reference: float
+        self, system: System, B: BroydenClass, q: Vector, d: Vector, reference: float
     ) -> float:
         """Leave the first acceptable step as the trial point, and return its radius."""
-        radius = point.space.norm(q) * B.inverse_norm()  # p = 0
+        radius = system.space.norm(q) * B.inverse_norm()  # p = 0
         shortest = SHORTEST * radius
         with SUBPROBLEMS[self.subproblem](B, q, d) as minimise:
             while shortest < radius < math.inf:
                 predicted, length = minimise(radius)  # Step 2: (4)
-                trial = point.try_step(d)
+                trial = system.try_step(d)
                 if reference - trial * trial / 2 >= self.rho * predicted > 0:  # Step 3: (7)
                     return radius
                 radius *= self.shrink  # p = p + 1

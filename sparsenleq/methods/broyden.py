@@ -17,11 +17,11 @@ from typing import ClassVar
 
 from sparsenleq.globalization.line_search import backtrack
 from sparsenleq.globalization.nonmonotone import WindowMaximum
-from sparsenleq.methods.base import Method, Step
-from sparsenleq.model.iterate import Iterate
-from sparsenleq.model.linear_model import Model
+from sparsenleq.methods.base import Step
+from sparsenleq.methods.quasi_newton import QuasiNewtonMethod
 from sparsenleq.quasi_newton.compact import CompactMatrix, check_memory
-from sparsenleq.quasi_newton.secant import accept, below, check_window, slope_along, with_restarts
+from sparsenleq.quasi_newton.secant import below, check_window, slope_along, with_restarts
+from sparsenleq.quasi_newton.system import System
 from sparsenleq.quasi_newton.unsymmetric import GoodBroyden
 
 _SHRINK = 0.3
@@ -29,7 +29,7 @@ _SIGMA = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
-class SecantMethod(Method):
+class SecantMethod(QuasiNewtonMethod):
     """Broyden's iteration, with any compact matrix for B."""
 
     _matrix: ClassVar[type[CompactMatrix]]
@@ -41,23 +41,23 @@ class SecantMethod(Method):
         check_memory(self.memory)
         check_window(self.window)
 
-    def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        B = self._matrix(point.space, self.memory)
-        return with_restarts(partial(self._run, point, B), point, model.product)
+    def _iterate(self, system: System) -> Iterator[Step]:
+        B = self._matrix(system.space, self.memory)
+        return with_restarts(partial(self._run, system, B), system)
 
-    def _run(self, point: Iterate, B: CompactMatrix, slope: float) -> Iterator[Step]:
-        recent, allowance = WindowMaximum(self.window), point.norm * point.norm
+    def _run(self, system: System, B: CompactMatrix, slope: float) -> Iterator[Step]:
+        recent, allowance = WindowMaximum(self.window), system.norm * system.norm
         B.restart(slope)
-        with point.pool.take(3) as (d, s, y):
+        with system.space.pool.take(3) as (d, s, y):
             for k in itertools.count(1):
-                B.solve(point.f, d, -1.0)
-                FF = point.norm * point.norm
+                B.solve(system.f, d, -1.0)
+                FF = system.norm * system.norm
                 acceptable = below(recent.update(FF) + allowance / k**2, _SIGMA * FF)
-                alpha = backtrack(point, d, acceptable, _SHRINK)
-                accept(point, s, y)
+                alpha = backtrack(system, d, acceptable, _SHRINK)
+                system.accept(s, y)
                 yield Step(length=alpha)
                 if len(B) == self.memory:
-                    B.restart(slope_along(point.space, s, y) or slope)
+                    B.restart(slope_along(system.space, s, y) or slope)
                 if not B.update(s, y):
                     return
 

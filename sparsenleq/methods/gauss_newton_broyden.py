@@ -15,14 +15,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-from sparsenleq.core.vectors import Vector, axpy, combine, scale
+from sparsenleq.core.vectors import Vector, axpy, scale
 from sparsenleq.globalization.line_search import backtrack
 from sparsenleq.methods.base import Step, require
 from sparsenleq.methods.symmetric import SymmetricMethod, squared_secant
-from sparsenleq.model.iterate import Iterate
-from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.broyden_class import BroydenClass, check_phi
-from sparsenleq.quasi_newton.secant import accept, below
+from sparsenleq.quasi_newton.secant import below
+from sparsenleq.quasi_newton.system import System
 
 _FIRST_PROBE = 1e-4  # the paper's step length before the first step
 
@@ -42,7 +41,8 @@ class GaussNewtonBroyden(SymmetricMethod):
     memory : int or None
         The number of secant pairs kept, at two vectors each. None keeps them all.
     scaled : bool
-        Whether B starts from a multiple of the identity fitted to the system, or from I.
+        Whether B starts from a multiple of the preconditioner that is fitted to the system. If
+        not, it starts from the one given, or from I: ``preconditioner="auto"`` then takes none.
     shrink : float
         The factor r in (0, 1) by which a rejected step is shortened.
     sigma1, sigma2 : float
@@ -78,27 +78,26 @@ class GaussNewtonBroyden(SymmetricMethod):
     def _phi(self) -> float:
         return self.phi
 
-    def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
+    def _run(self, system: System, B: BroydenClass, slope: float) -> Iterator[Step]:
         alpha = _FIRST_PROBE
         B.restart(slope * slope)  # Step 0
-        with point.pool.take(3) as (d, change, y):
+        with system.space.pool.take(3) as (d, change, y):
             for k in itertools.count(1):
-                self._gradient(point, model, alpha, q := y)
+                self._gradient(system, alpha, q := y)
                 B.solve(q, d, -1.0)  # Step 1: (2.2)
-                FF = point.norm * point.norm
-                decrease = self.sigma1 * FF + self.sigma2 * B.gamma * point.space.dot(d, d)
+                FF = system.norm * system.norm
+                decrease = self.sigma1 * FF + self.sigma2 * B.gamma * system.space.dot(d, d)
                 acceptable = below(FF + FF / k**2, decrease)  # (2.3)
-                alpha = backtrack(point, d, acceptable, self.shrink)  # Step 2
-                accept(point, s := d, change)  # Step 3
+                alpha = backtrack(system, d, acceptable, self.shrink)  # Step 2
+                system.accept(s := d, change)  # Step 3
                 yield Step(length=alpha)
-                squared_secant(point, model, s, change, y, self.unit_probes)
+                squared_secant(system, s, change, y, self.unit_probes)
                 B.update(s, y)  # Step 4: (3.2), if (3.1) holds
 
-    def _gradient(self, point: Iterate, model: Model, a: float, q: Vector) -> None:
+    def _gradient(self, system: System, a: float, q: Vector) -> None:
         """q = J F, or the paper's (F(x + a F) - F) / a for the previous step length a."""
         if not self.unit_probes:
-            model.product(point.f, q)
+            system.product(system.f, q)
             return
-        with point.pool.take(1) as (probe,):
-            point.evaluate(combine(probe, 1.0, point.x, a, point.f), q)
-        scale(q, 1 / a, axpy(-1.0, point.f, q))
+        system.probe(q, (a, system.f))
+        scale(q, 1 / a, axpy(-1.0, system.f, q))

@@ -20,10 +20,9 @@ from sparsenleq.globalization.nonmonotone import BlendedMaximum
 from sparsenleq.linear.steihaug import steihaug_toint
 from sparsenleq.methods.base import Step, require
 from sparsenleq.methods.symmetric import SymmetricMethod
-from sparsenleq.model.iterate import Iterate
-from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.broyden_class import BroydenClass
-from sparsenleq.quasi_newton.secant import accept, below, check_window
+from sparsenleq.quasi_newton.secant import below, check_window
+from sparsenleq.quasi_newton.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +36,8 @@ class InexactBFGS(SymmetricMethod):
     memory : int or None
         The number of secant pairs kept, at two vectors each. None keeps them all.
     scaled : bool
-        Whether B starts from a multiple of the identity fitted to the system, or from I.
+        Whether B starts from a multiple of the preconditioner that is fitted to the system. If
+        not, it starts from the one given, or from I: ``preconditioner="auto"`` then takes none.
     beta : float
         The relative residual in [0, 1/2) to which B d = -F is solved. 0 applies the inverse of B,
         which in compact form costs no more than one step of conjugate gradients.
@@ -77,23 +77,23 @@ class InexactBFGS(SymmetricMethod):
         """
         return replace(cls(memory=None, scaled=False, beta=0.1), **overrides)
 
-    def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
+    def _run(self, system: System, B: BroydenClass, slope: float) -> Iterator[Step]:
         sign, blend = math.copysign(1, slope), BlendedMaximum(self.window, self.eta)
         B.restart(abs(slope))
-        with point.pool.take(2) as (d, y):
+        with system.space.pool.take(2) as (d, y):
             while True:
-                R = blend.update(point.norm * point.norm / 2)  # (9), (10)
-                self._direction(point, B, d)  # Step 2: (7)
-                decrease = -self.sigma * B.gamma * point.space.dot(point.f, d)
+                R = blend.update(system.norm * system.norm / 2)  # (9), (10)
+                self._direction(system, B, d)  # Step 2: (7)
+                decrease = -self.sigma * B.gamma * system.space.dot(system.f, d)
                 acceptable = below(2 * R, 2 * decrease)  # (8)
-                alpha = backtrack(point, d, acceptable, self.shrink, sign)  # Step 3
-                accept(point, s := d, y, sign)
+                alpha = backtrack(system, d, acceptable, self.shrink, sign)  # Step 3
+                system.accept(s := d, y, sign)
                 yield Step(length=alpha)
                 B.update(s, y)  # Step 4: (6)
 
-    def _direction(self, point: Iterate, B: BroydenClass, d: Vector) -> None:
+    def _direction(self, system: System, B: BroydenClass, d: Vector) -> None:
         if self.beta == 0:
-            B.solve(point.f, d, -1.0)
+            B.solve(system.f, d, -1.0)
         else:
             limit = B.most_cg_steps()
-            steihaug_toint(B.space, B.apply, point.f, math.inf, d, rtol=self.beta, max_iter=limit)
+            steihaug_toint(B.space, B.apply, system.f, math.inf, d, rtol=self.beta, max_iter=limit)

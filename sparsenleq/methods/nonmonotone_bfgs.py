@@ -19,10 +19,9 @@ from sparsenleq.globalization.line_search import backtrack
 from sparsenleq.globalization.nonmonotone import RunningAverage
 from sparsenleq.methods.base import Step, require
 from sparsenleq.methods.symmetric import SymmetricMethod
-from sparsenleq.model.iterate import Iterate
-from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.broyden_class import BroydenClass
-from sparsenleq.quasi_newton.secant import accept, below
+from sparsenleq.quasi_newton.secant import below
+from sparsenleq.quasi_newton.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +35,8 @@ class NonmonotoneBFGS(SymmetricMethod):
     memory : int or None
         The number of secant pairs kept, at two vectors each. None keeps them all.
     scaled : bool
-        Whether B starts from a multiple of the identity fitted to the system, or from I.
+        Whether B starts from a multiple of the preconditioner that is fitted to the system. If
+        not, it starts from the one given, or from I: ``preconditioner="auto"`` then takes none.
     shrink : float
         The factor r in (0, 1) by which a rejected step is shortened.
     delta : float
@@ -63,15 +63,15 @@ class NonmonotoneBFGS(SymmetricMethod):
         """The paper's settings, except for those given. It stops at ``ftol=1e-6, norm=2``."""
         return replace(cls(memory=None, scaled=False, shrink=0.1, delta=1e-3, rho=0.8), **overrides)
 
-    def _run(self, point: Iterate, model: Model, B: BroydenClass, slope: float) -> Iterator[Step]:
+    def _run(self, system: System, B: BroydenClass, slope: float) -> Iterator[Step]:
         sign, average = math.copysign(1, slope), RunningAverage(self.rho)
         B.restart(abs(slope))  # Step 0
-        with point.pool.take(3) as (d, s, y):
+        with system.space.pool.take(3) as (d, s, y):
             while True:
-                C = average.update(point.norm * point.norm)  # Step 4: (12)
-                B.solve(point.f, d, -1.0)  # Step 1: (10)
-                decrease = -self.delta * B.gamma * point.space.dot(point.f, d)
-                alpha = backtrack(point, d, below(C, decrease), self.shrink, sign)  # Step 2: (11)
-                accept(point, s, y, sign)  # Step 3
+                C = average.update(system.norm * system.norm)  # Step 4: (12)
+                B.solve(system.f, d, -1.0)  # Step 1: (10)
+                decrease = -self.delta * B.gamma * system.space.dot(system.f, d)
+                alpha = backtrack(system, d, below(C, decrease), self.shrink, sign)  # Step 2: (11)
+                system.accept(s, y, sign)  # Step 3
                 yield Step(length=alpha)
                 B.update(s, y)  # (9), unless s'y <= 0

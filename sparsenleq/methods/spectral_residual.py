@@ -18,17 +18,17 @@ from typing import ClassVar
 
 from sparsenleq.globalization.line_search import SHORTEST
 from sparsenleq.globalization.nonmonotone import WindowMaximum
-from sparsenleq.methods.base import Method, Step, require
-from sparsenleq.model.iterate import Iterate
-from sparsenleq.model.linear_model import Model
-from sparsenleq.quasi_newton.secant import accept, below, check_window, with_restarts
+from sparsenleq.methods.base import Step, require
+from sparsenleq.methods.quasi_newton import QuasiNewtonMethod
+from sparsenleq.quasi_newton.secant import below, check_window, with_restarts
+from sparsenleq.quasi_newton.system import System
 from sparsenleq.status import Stop
 
 _RANGE = 1e10  # how far the spectral coefficient may stray from the measured slope
 
 
 @dataclass(frozen=True, kw_only=True)
-class SpectralResidual(Method):
+class SpectralResidual(QuasiNewtonMethod):
     """The derivative-free spectral residual method, DF-SANE.
 
     It keeps no matrix, and an iteration costs little more than its one residual call. It suits
@@ -51,39 +51,39 @@ class SpectralResidual(Method):
         check_window(self.window)
         require(0 < self.sigma < 1, f"sigma must lie in (0, 1), not {self.sigma}")
 
-    def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        return with_restarts(partial(self._run, point), point, model.product)
+    def _iterate(self, system: System) -> Iterator[Step]:
+        return with_restarts(partial(self._run, system), system)
 
-    def _run(self, point: Iterate, slope: float) -> Iterator[Step]:
-        recent, allowance = WindowMaximum(self.window), point.norm * point.norm
+    def _run(self, system: System, slope: float) -> Iterator[Step]:
+        recent, allowance = WindowMaximum(self.window), system.norm * system.norm
         coefficient = 1 / slope
-        with point.pool.take(2) as (s, y):
+        with system.space.pool.take(2) as (s, y):
             for k in itertools.count(1):
-                FF = point.norm * point.norm
+                FF = system.norm * system.norm
                 acceptable = below(recent.update(FF) + allowance / k**2, self.sigma * FF)
-                alpha = _search_both_ways(point, coefficient, acceptable)
-                accept(point, s, y)
+                alpha = _search_both_ways(system, coefficient, acceptable)
+                system.accept(s, y)
                 yield Step(length=alpha)
-                ss, sy = point.space.dots((s, s), (s, y))
+                ss, sy = system.space.dots((s, s), (s, y))
                 if not abs(sy) / _RANGE < abs(slope) * ss < abs(sy) * _RANGE:
                     return
                 coefficient = ss / sy
 
 
 def _search_both_ways(
-    point: Iterate, coefficient: float, acceptable: Callable[[float, float], bool]
+    system: System, coefficient: float, acceptable: Callable[[float, float], bool]
 ) -> float:
     """The length of the first acceptable step along -+ ``coefficient`` F, left as the trial."""
     alpha, other = 1.0, 1.0
     while alpha > SHORTEST:
-        trial = point.try_step(point.f, -alpha * coefficient)
+        trial = system.try_step(system.f, -alpha * coefficient)
         if acceptable(alpha, trial):
             return alpha
         if trial == math.inf:  # F is undefined there, which says nothing against this side
             alpha *= 0.1
             continue
         # The parabola through both values, with the slope that a Newton direction would have.
-        ratio = trial / point.norm
+        ratio = trial / system.norm
         shrink = alpha / max(ratio * ratio + 2 * alpha - 1, 2 * alpha)
         alpha, other, coefficient = other, alpha * max(shrink, 0.1), -coefficient
     raise Stop()

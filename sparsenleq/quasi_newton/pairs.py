@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsenleq.core.vectors import Space, Vector, expand, scale
+from sparsenleq.quasi_newton.metric import Metric
 
-_FIRST_CAPACITY = 16  # rows of a basis, which then doubles as it fills
+_FIRST_CAPACITY = 16  # rows of an unlimited memory, which then doubles as it fills
 
 
 class Window(NamedTuple):
@@ -57,6 +58,10 @@ class Pairs:
         """A small matrix with the nonzero eigenvalues of rows' middle rows."""
         raise NotImplementedError
 
+    def _grow(self, capacity: int) -> None:
+        full, self._rows = self._rows, np.empty((capacity, self._space.n))
+        self._rows[: len(full)] = full
+
     def _with(self, pair: Vector, gram: Vector) -> Window:
         """A window with one more pair, less the oldest if the memory is full."""
         old = self.window.pairs
@@ -73,8 +78,8 @@ class Ring(Pairs):
     which resolves the angle between two rows only to about 1e-8.
     """
 
-    def __init__(self, space: Space, memory: int) -> None:
-        super().__init__(space, memory, 2 * memory)
+    def __init__(self, space: Space, memory: int | None) -> None:
+        super().__init__(space, memory, _FIRST_CAPACITY if memory is None else 2 * memory)
 
     def propose(self, s: Vector, y: Vector) -> Window | None:
         products = self._space.project_two(self.rows, s, y)
@@ -95,6 +100,8 @@ class Ring(Pairs):
         return self._with(np.eye(2, size, i), gram)
 
     def store(self, s: Vector, y: Vector, window: Window) -> None:
+        if self._slot == len(self._rows):
+            self._grow(2 * self._slot)
         scale(self._rows[self._slot], 1 / self._length, s)
         scale(self._rows[self._slot + 1], 1 / self._length, y)
         super().store(s, y, window)
@@ -104,6 +111,7 @@ class Ring(Pairs):
         lengths = np.sqrt(self.window.gram.diagonal())
         values, vectors = np.linalg.eigh(self.window.gram / np.outer(lengths, lengths))
         R = np.sqrt(values.clip(0))[:, np.newaxis] * vectors.T * lengths
+        R = R[-self._space.size :]  # any other rows are zero but for rounding
         return R @ middle @ R.T
 
 
@@ -136,8 +144,7 @@ class Basis(Pairs):
         if k == space.size:
             return first
         if k == len(self._rows):
-            full, self._rows = self._rows, np.empty((min(2 * k, space.size), space.n))
-            self._rows[:k] = full
+            self._grow(min(2 * k, space.size))
 
         # Gram-Schmidt twice. If the second round removes much, the remainder was only rounding.
         rows, new = self._rows[:k], self._rows[k]
@@ -150,7 +157,8 @@ class Basis(Pairs):
 
 
 def pairs_for(space: Space, memory: int | None) -> Pairs:
-    if memory is None or 2 * memory >= space.size:
+    """A `Metric` gets no basis: cancellation would part a row from its product with M."""
+    if not isinstance(space, Metric) and (memory is None or 2 * memory >= space.size):
         return Basis(space, memory)
     return Ring(space, memory)
 

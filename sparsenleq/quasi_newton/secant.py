@@ -1,13 +1,12 @@
-"""How a secant method learns: a first slope, a pair from each step, and restarts."""
+"""How a secant method learns: a first slope, restarts, and the test of a step."""
 
 import math
 from collections.abc import Callable, Iterator
 from numbers import Integral
 from typing import TypeVar
 
-from sparsenleq.core.vectors import Space, Vector, combine
-from sparsenleq.linear.operator import Apply
-from sparsenleq.model.iterate import Iterate
+from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.quasi_newton.system import System
 from sparsenleq.status import Status, Stop
 
 T = TypeVar("T")
@@ -15,29 +14,24 @@ T = TypeVar("T")
 _HUGE = 1e150  # its square is still finite
 
 
-def accept(point: Iterate, s: Vector, y: Vector, sign: float = 1.0) -> None:
-    """Move to the trial point; put the step in s, and in y the change in F times ``sign``."""
-    combine(s, 1.0, point.trial_x, -1.0, point.x)
-    combine(y, sign, point.trial_f, -sign, point.f)
-    point.accept()
-
-
 def slope_along(space: Space, v: Vector, Jv: Vector) -> float | None:
     """The multiple of the identity that stands in for J: ||J v|| / ||v||, signed like v'J v."""
-    size = space.norm(Jv) / space.norm(v)
+    size = space.norm(Jv) / (space.norm(v) or math.inf)
     return math.copysign(size, space.dot(v, Jv)) if 1 / _HUGE < size < _HUGE else None
 
 
-def _measured_slope(point: Iterate, jacobian: Apply) -> float:
-    """The slope along F or, if J tells nothing there, one that makes the step as long as x."""
-    with point.pool.take(1) as (JF,):
-        jacobian(point.f, JF)
-        blind = min(max(point.max_residual / (point.max_x or 1.0), 1 / _HUGE), _HUGE)
-        return slope_along(point.space, point.f, JF) or blind
+def _measured_slope(system: System) -> float:
+    """The slope along f or, if J tells nothing there, one that makes the step as long as x."""
+    space, point = system.space, system.point
+    with space.pool.take(1) as (Jf,):
+        system.product(system.f, Jf)
+        if slope := slope_along(space, system.f, Jf):
+            return slope
+    return min(max(point.space.max_norm(system.f) / (point.max_x or 1.0), 1 / _HUGE), _HUGE)
 
 
 def with_restarts(
-    run: Callable[[float], Iterator[T]], point: Iterate, jacobian: Apply, guess: float | None = None
+    run: Callable[[float], Iterator[T]], system: System, guess: float | None = None
 ) -> Iterator[T]:
     """The steps of ``run(slope)``, begun afresh whenever it ends or stalls.
 
@@ -47,7 +41,7 @@ def with_restarts(
     while True:
         hopeful = guess is not None
         try:
-            for step in run(guess or _measured_slope(point, jacobian)):
+            for step in run(guess or _measured_slope(system)):
                 hopeful = True
                 yield step
         except Stop as stop:
