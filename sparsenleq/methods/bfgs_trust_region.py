@@ -8,6 +8,7 @@ first p = 0, 1, ... with
     (largest recent f - f(x + d)) / (the model's reduction) >= rho.    (7)
 
 The first radius always holds the quasi-Newton step, and no radius is carried to the next iteration.
+With a preconditioner M, F stands for M^-1 F, and all norms and transposes are those of u'M v.
 """
 
 import math
@@ -35,8 +36,9 @@ _CG_TOLERANCE = 0.01
 class BFGSTrustRegion(SymmetricMethod):
     """Yuan, Chen and Wei's BFGS trust-region method, for a symmetric Jacobian.
 
-    The Jacobian may be indefinite, at the price of squaring its condition number. An iteration
-    costs two products with it and one residual call, and one more call for each rejected step.
+    The Jacobian may be indefinite. The method squares its condition number, or with a
+    preconditioner that of the preconditioned one. An iteration costs two products with it and one
+    residual call, and more calls if a step is rejected.
 
     Parameters
     ----------
@@ -47,7 +49,7 @@ class BFGSTrustRegion(SymmetricMethod):
         not, it starts from the one given, or from I: ``preconditioner="auto"`` then takes none.
     subproblem : {"dogleg", "steihaug"}
         How the model is minimised within the radius: on the dogleg path, or by Steihaug and Toint's
-        truncated conjugate gradients.
+        truncated conjugate gradients. The radius is in the norm that the preconditioner defines.
     shrink : float
         The factor c in (0, 1) by which the radius falls after a rejection.
     window : int

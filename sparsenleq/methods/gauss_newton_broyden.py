@@ -8,6 +8,7 @@ The direction solves B d = -q, and its length is the first alpha in 1, r, r^2, .
 
 where e = 1 / k^2 at the k-th step, and B starts from gamma I. The paper has gamma = 1; the factor
 gives both sides the same units.
+With a preconditioner M, F stands for M^-1 F, and all norms and transposes are those of u'M v.
 """
 
 import itertools
@@ -30,8 +31,9 @@ _FIRST_PROBE = 1e-4  # the paper's step length before the first step
 class GaussNewtonBroyden(SymmetricMethod):
     """Li and Zhao's Gauss-Newton method with Broyden class updates, for a symmetric Jacobian.
 
-    The Jacobian may be indefinite, at the price of squaring its condition number. An iteration
-    costs two products with it and one residual call, and more calls if it backtracks.
+    The Jacobian may be indefinite. The method squares its condition number, or with a
+    preconditioner that of the preconditioned one. An iteration costs two products with it and one
+    residual call, and more calls if a step is rejected.
 
     Parameters
     ----------
@@ -82,7 +84,7 @@ class GaussNewtonBroyden(SymmetricMethod):
         alpha = _FIRST_PROBE
         B.restart(slope * slope)  # Step 0
         with system.space.pool.take(3) as (d, change, y):
-            for k in itertools.count(1):
+            for k in itertools.count(system.first_k):
                 self._gradient(system, alpha, q := y)
                 B.solve(q, d, -1.0)  # Step 1: (2.2)
                 FF = system.norm * system.norm

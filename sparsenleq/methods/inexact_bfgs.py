@@ -7,6 +7,7 @@ Algorithm 2.1. B approximates J. Conjugate gradients find a direction with
 
 where R blends f with its largest recent value, and B starts from gamma I. The paper has gamma = 1;
 the factor gives both sides the same units. A negative definite system is solved as -F.
+With a preconditioner M, F stands for M^-1 F, and all norms and transposes are those of u'M v.
 """
 
 import math

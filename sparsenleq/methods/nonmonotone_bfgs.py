@@ -8,6 +8,7 @@ Algorithm 1. B approximates J. The direction solves B d = -F, and its length is 
 where C is Zhang and Hager's average of the past ||F||^2, and B starts from gamma I. The paper has
 gamma = 1; the factor gives both sides the same units. A negative definite system is solved as -F.
 The paper calls the average J, and misprints (11) with ||F||^2 in its place.
+With a preconditioner M, F stands for M^-1 F, and all norms and transposes are those of u'M v.
 """
 
 import math

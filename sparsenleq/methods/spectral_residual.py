@@ -7,6 +7,7 @@ tried in turn until
     ||F(x +- alpha d)||^2 <= largest recent ||F||^2 + ||F_0||^2 / k^2 - sigma alpha^2 ||F||^2
 
 holds at the k-th step. Each side shortens its own alpha by a safeguarded parabola.
+With a preconditioner M, F stands for M^-1 F throughout.
 """
 
 import itertools
@@ -32,7 +33,7 @@ class SpectralResidual(QuasiNewtonMethod):
     """The derivative-free spectral residual method, DF-SANE.
 
     It keeps no matrix, and an iteration costs little more than its one residual call. It suits
-    well-conditioned systems whose Jacobian has a definite symmetric part.
+    systems whose preconditioned Jacobian is well conditioned, with a definite symmetric part.
 
     Parameters
     ----------
@@ -58,7 +59,7 @@ class SpectralResidual(QuasiNewtonMethod):
         recent, allowance = WindowMaximum(self.window), system.norm * system.norm
         coefficient = 1 / slope
         with system.space.pool.take(2) as (s, y):
-            for k in itertools.count(1):
+            for k in itertools.count(system.first_k):
                 FF = system.norm * system.norm
                 acceptable = below(recent.update(FF) + allowance / k**2, self.sigma * FF)
                 alpha = _search_both_ways(system, coefficient, acceptable)
@@ -81,6 +82,8 @@ def _search_both_ways(
             return alpha
         if trial == math.inf:  # F is undefined there, which says nothing against this side
             alpha *= 0.1
+            if alpha < other < 1:  # ... unless the other has shown a finite value, further out
+                alpha, other, coefficient = other, alpha, -coefficient
             continue
         # The parabola through both values, with the slope that a Newton direction would have.
         ratio = trial / system.norm

@@ -8,6 +8,9 @@ The inverse H obeys the same formula with s and y exchanged, and with phi replac
 (1 - phi) / (1 + phi (u - 1)), where u = (s'B s)(y'H y) / (s'y)^2 >= 1. B+ is positive definite
 exactly when s'y and that denominator are positive (Fletcher, Practical Methods of Optimization,
 1987). Both updates run on the small matrices of `sparsenleq.quasi_newton.compact`.
+
+The updates are the same in any inner product. In that of a `Metric`, starting from gamma I means
+starting from gamma M, and what is held is M^-1 B.
 """
 
 import math
@@ -17,6 +20,7 @@ import numpy as np
 
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.quasi_newton.compact import CompactMatrix, Form
+from sparsenleq.quasi_newton.metric import Metric
 from sparsenleq.quasi_newton.pairs import Window
 
 # The condition number of B is at least 1 / cos(s, y)^2, so a smaller cosine leaves it no digits.
@@ -85,6 +89,31 @@ class BroydenClass(CompactMatrix):
         if admissible:
             self._direct, self._inverse = B, H
         return bool(admissible)
+
+
+class InverseOnly(BroydenClass):
+    """H alone, for steps whose product with M is unknown; y stands in its place, and is not read.
+
+    That suffices for BFGS and DFP, the two members whose inverse update does not involve s'B s.
+    """
+
+    space: Metric
+
+    def update(self, s: Vector, y: Vector) -> bool:
+        step, change = self.space.primal(s), self.space.dual(y)
+        ss, sy, yy = self.space.plain.dots((step, step), (step, change), (change, change))
+        return sy > _MIN_COSINE * math.sqrt(ss) * math.sqrt(yy) and super().update(s, y)
+
+    def _rebuild(self, window: Window) -> bool:
+        (pairs, G), (_, sy, yy) = window, window.newest()
+        H = start = Form.identity(sy / yy if self._scaled else 1.0, len(G))
+        for s, y in pairs:
+            Gy, h = G @ y, H.image(G, y)
+            if not Gy @ h > H.noise(G, y, y):
+                H, h = start, start.shift * y
+            H = _updated(H, s, h, Gy @ s, Gy @ h, 1 - self._phi)
+        self._inverse = H
+        return True
 
 
 def check_phi(phi: float) -> None:

@@ -4,6 +4,9 @@ The user's preconditioner is M from the first step. Left to itself, a method sta
 takes the factorisation or multigrid of one Jacobian when progress is slow. It takes a new one when
 progress is slow again, but not before it has spent on steps what that one will cost: so at most
 half of the work goes into renewals that turn out not to help.
+
+Steps on a factorisation resemble Newton's, and like them can be drawn to where J is singular. So
+when several in a row have gained nothing, the method does without for twice as long as it has run.
 """
 
 import math
@@ -30,6 +33,7 @@ SLOW_DIGIT = 10
 """Steps for a digit of ||F|| that show ill-conditioning: a solve would take about a hundred."""
 
 _STALE_DIGIT = 4  # the same for a factorisation, since a new one gains a digit a step
+_MOST_IN_VAIN = 5  # factorisations in a row; damped Newton seldom needs more to halve ||f||
 _CALLS_A_STEP = 4  # more than any method makes, unless it is backtracking
 _BANDED_PRICE, _OTHER_PRICE = 1, 10  # of a set-up, in steps
 
@@ -58,8 +62,10 @@ class Renewal:
         if self._mode is Preconditioning.AUTOMATIC and suits is None:
             self._mode = Preconditioning.NONE
         self._inverse: Apply | None = None
+        self._first_version = point.version
         self._built_at = -1  # the version of the point at which M was last asked for
         self._wait = SLOW_DIGIT  # the steps before that may be done again
+        self._in_vain = 0  # the latest factorisations, none of which has halved ||f||
 
     def steps(self, iterate: Callable[[System], Iterator[T]]) -> Iterator[T]:
         point, model = self._point, self._model
@@ -86,7 +92,7 @@ class Renewal:
     def _until_replaced(
         self, iterate: Callable[[System], Iterator[T]], system: System
     ) -> Iterator[T]:
-        model, set_ups = self._model, self._model.set_ups
+        model, set_ups, first_norm = self._model, self._model.set_ups, system.norm
         is_factorised = self._inverse is not None and model.solver.is_exact
         pace = _Pace(system, _STALE_DIGIT if is_factorised else SLOW_DIGIT)
         for step in iterate(system):
@@ -96,8 +102,14 @@ class Renewal:
                 inverse, set_ups = model.preconditioner(), model.set_ups
                 if inverse is not self._inverse:
                     return self._take(inverse)
-            is_due = self._point.version - self._built_at >= self._wait
-            if pace.is_slow() and is_due and self._renewed():
+            if not pace.is_slow() or self._point.version - self._built_at < self._wait:
+                continue
+            in_vain = is_factorised and system.norm > first_norm / 2
+            self._in_vain = self._in_vain + 1 if in_vain else 0
+            if self._in_vain == _MOST_IN_VAIN and not self._mode.is_given:
+                self._wait = self._point.version - self._first_version
+                return self._take(None)
+            if self._renewed():
                 return
 
     @property
@@ -127,12 +139,13 @@ class Renewal:
 
     def _system(self, metric: Metric | None) -> System:
         point, model, inverse = self._point, self._model, self._inverse
+        k = 1 + point.version - self._first_version
         if inverse is None:
-            return System(point, model)
+            return System(point, model, k)
         if metric is not None and is_nearly_symmetric(point.space, inverse):
-            system: System = SplitPreconditioned(point, model, inverse, metric)
+            system: System = SplitPreconditioned(point, model, k, inverse, metric)
         else:
-            system = LeftPreconditioned(point, model, inverse, point.space)
+            system = LeftPreconditioned(point, model, k, inverse, point.space)
         if not 0 < system.norm < math.inf:
             raise Stop(detail="The preconditioner makes of F a vector that is zero or not finite.")
         return system

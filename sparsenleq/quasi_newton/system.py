@@ -24,10 +24,17 @@ _CLIPPED = 0.01  # the part of a step that the bounds may cut off before its pai
 
 
 class System:
-    """f = F, in the Euclidean norm."""
+    """f = F, in the Euclidean norm.
 
-    def __init__(self, point: Iterate, model: Model) -> None:
-        self.point, self._model = point, model
+    Attributes
+    ----------
+    first_k
+        The number of the first step on this system. A line search that lets the k-th step raise
+        ||f|| must count on from one M to the next, or the rises would have no finite sum.
+    """
+
+    def __init__(self, point: Iterate, model: Model, first_k: int) -> None:
+        self.point, self._model, self.first_k = point, model, first_k
         self.space: Space = point.space
 
     @property
@@ -66,8 +73,8 @@ class System:
 class LeftPreconditioned(System):
     """f = M^-1 F, in the Euclidean norm. That serves for any M."""
 
-    def __init__(self, point: Iterate, model: Model, inverse: Apply, space: Space) -> None:
-        super().__init__(point, model)
+    def __init__(self, point: Iterate, model: Model, first_k: int, inverse: Apply, space: Space) -> None:
+        super().__init__(point, model, first_k)
         self.space, self._inverse = space, inverse
         self._f, self._trial_f = space.empty(), space.empty()
         self._norm = self.space.norm(self._precondition(point.f, self._f))
