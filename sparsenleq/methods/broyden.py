@@ -7,7 +7,8 @@ is the tolerant one of La Cruz, Martinez and Raydan (2006), which at the k-th st
 
 When the memory is full, B starts again from the newest pair and a multiple of the identity fitted
 to it. That solves more systems, in fewer steps, than forgetting one pair at a time.
-With a preconditioner M, F stands for M^-1 F throughout.
+With a preconditioner M, F stands for M^-1 F, in the norm that M defines if it is symmetric and
+definite.
 """
 
 import itertools
@@ -50,7 +51,7 @@ class SecantMethod(QuasiNewtonMethod):
         recent, allowance = WindowMaximum(self.window), system.norm * system.norm
         B.restart(slope)
         with system.space.pool.take(3) as (d, s, y):
-            for k in itertools.count(system.first_k):
+            for k in itertools.count(system.k):
                 B.solve(system.f, d, -1.0)
                 FF = system.norm * system.norm
                 acceptable = below(recent.update(FF) + allowance / k**2, _SIGMA * FF)

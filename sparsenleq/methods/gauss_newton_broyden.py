@@ -84,7 +84,7 @@ class GaussNewtonBroyden(SymmetricMethod):
         alpha = _FIRST_PROBE
         B.restart(slope * slope)  # Step 0
         with system.space.pool.take(3) as (d, change, y):
-            for k in itertools.count(system.first_k):
+            for k in itertools.count(system.k):
                 self._gradient(system, alpha, q := y)
                 B.solve(q, d, -1.0)  # Step 1: (2.2)
                 FF = system.norm * system.norm

@@ -1,9 +1,8 @@
 """What the methods that learn from secant pairs share: preconditioning, restarts and diagnosis."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
 
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.operator import Operator
@@ -27,13 +26,9 @@ _REMEDY = (
 class QuasiNewtonMethod(Method):
     """An iteration on a `System`, which is preconditioned as `Renewal` decides."""
 
-    _needs_symmetry: ClassVar[bool] = False
-
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        suits: Callable[[Operator], bool] = partial(self._suits, point)
-        chooses = self._chooses_preconditioner()
-        renewal = Renewal(point, model, suits if chooses else None, self._needs_symmetry)
-        return renewal.steps(self._iterate)
+        suits = partial(self._suits, point) if self._chooses_preconditioner() else None
+        return Renewal(point, model, suits).steps(self._iterate)
 
     def _iterate(self, system: System) -> Iterator[Step]:
         raise NotImplementedError

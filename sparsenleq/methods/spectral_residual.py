@@ -7,7 +7,8 @@ tried in turn until
     ||F(x +- alpha d)||^2 <= largest recent ||F||^2 + ||F_0||^2 / k^2 - sigma alpha^2 ||F||^2
 
 holds at the k-th step. Each side shortens its own alpha by a safeguarded parabola.
-With a preconditioner M, F stands for M^-1 F throughout.
+With a preconditioner M, F stands for M^-1 F, in the norm that M defines if it is symmetric and
+definite.
 """
 
 import itertools
@@ -59,7 +60,7 @@ class SpectralResidual(QuasiNewtonMethod):
         recent, allowance = WindowMaximum(self.window), system.norm * system.norm
         coefficient = 1 / slope
         with system.space.pool.take(2) as (s, y):
-            for k in itertools.count(system.first_k):
+            for k in itertools.count(system.k):
                 FF = system.norm * system.norm
                 acceptable = below(recent.update(FF) + allowance / k**2, self.sigma * FF)
                 alpha = _search_both_ways(system, coefficient, acceptable)

@@ -29,7 +29,6 @@ class SymmetricMethod(QuasiNewtonMethod):
     memory: int | None = 5
     scaled: bool = True
 
-    _needs_symmetry: ClassVar[bool] = True
     _needs_definite: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

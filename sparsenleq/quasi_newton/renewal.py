@@ -41,23 +41,14 @@ _BANDED_PRICE, _OTHER_PRICE = 1, 10  # of a set-up, in steps
 class Renewal:
     """Runs an iteration on one `System` after another.
 
-    Parameters
-    ----------
-    suits
-        Whether the method may take M from this Jacobian unasked; None if it never may.
-    symmetric
-        Whether the iteration needs the Jacobian of its system to be symmetric.
+    ``suits(J)`` tells whether the method may take M from J unasked; without it, it never does.
     """
 
     def __init__(
-        self,
-        point: Iterate,
-        model: Model,
-        suits: Callable[[Operator], bool] | None,
-        symmetric: bool,
+        self, point: Iterate, model: Model, suits: Callable[[Operator], bool] | None
     ) -> None:
         self._point, self._model, self._suits = point, model, suits
-        self._metric = Metric(point.space) if symmetric else None
+        self._metric = Metric(point.space)
         self._mode = model.preconditioning
         if self._mode is Preconditioning.AUTOMATIC and suits is None:
             self._mode = Preconditioning.NONE
@@ -71,12 +62,12 @@ class Renewal:
         point, model = self._point, self._model
         if self._mode.is_given or (self._may_renew and model.has_preconditioned):
             self._take(model.preconditioner())
-        metric, plain_stalled_at = self._metric, -1
+        is_definite, plain_stalled_at = True, -1
         while True:
             try:
-                yield from self._until_replaced(iterate, self._system(metric))
+                yield from self._until_replaced(iterate, self._system(is_definite))
             except IndefiniteError:
-                metric = None
+                is_definite = False
                 continue
             except Stop as stop:
                 if stop.status is not Status.STALLED:
@@ -87,7 +78,7 @@ class Renewal:
                     if self._mode.is_given or plain_stalled_at == point.version:
                         raise
                     self._take(None)  # even a new M leads nowhere, as where J is singular
-            metric = self._metric
+            is_definite = True  # the next M has not shown otherwise
 
     def _until_replaced(
         self, iterate: Callable[[System], Iterator[T]], system: System
@@ -137,15 +128,15 @@ class Renewal:
         price = (model.source.calls or 0) + set_up
         self._wait = max(2 * self._wait, price) if inverse is None else price
 
-    def _system(self, metric: Metric | None) -> System:
+    def _system(self, is_definite: bool) -> System:
         point, model, inverse = self._point, self._model, self._inverse
-        k = 1 + point.version - self._first_version
+        start = self._first_version
         if inverse is None:
-            return System(point, model, k)
-        if metric is not None and is_nearly_symmetric(point.space, inverse):
-            system: System = SplitPreconditioned(point, model, k, inverse, metric)
+            return System(point, model, start)
+        if is_definite and is_nearly_symmetric(point.space, inverse):
+            system: System = SplitPreconditioned(point, model, start, inverse, self._metric)
         else:
-            system = LeftPreconditioned(point, model, k, inverse, point.space)
+            system = LeftPreconditioned(point, model, start, inverse, point.space)
         if not 0 < system.norm < math.inf:
             raise Stop(detail="The preconditioner makes of F a vector that is zero or not finite.")
         return system

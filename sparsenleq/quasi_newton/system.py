@@ -24,18 +24,18 @@ _CLIPPED = 0.01  # the part of a step that the bounds may cut off before its pai
 
 
 class System:
-    """f = F, in the Euclidean norm.
+    """f = F, in the Euclidean norm. ``start`` is the version of the point when the method began."""
 
-    Attributes
-    ----------
-    first_k
-        The number of the first step on this system. A line search that lets the k-th step raise
-        ||f|| must count on from one M to the next, or the rises would have no finite sum.
-    """
-
-    def __init__(self, point: Iterate, model: Model, first_k: int) -> None:
-        self.point, self._model, self.first_k = point, model, first_k
+    def __init__(self, point: Iterate, model: Model, start: int) -> None:
+        self.point, self._model, self._start = point, model, start
         self.space: Space = point.space
+
+    @property
+    def k(self) -> int:
+        """The number of the next step. A line search that lets it raise ||f|| by 1 / k^2 must count
+        on through restarts and renewals, or the rises would have no finite sum.
+        """
+        return 1 + self.point.version - self._start
 
     @property
     def f(self) -> Vector:
@@ -73,8 +73,10 @@ class System:
 class LeftPreconditioned(System):
     """f = M^-1 F, in the Euclidean norm. That serves for any M."""
 
-    def __init__(self, point: Iterate, model: Model, first_k: int, inverse: Apply, space: Space) -> None:
-        super().__init__(point, model, first_k)
+    def __init__(
+        self, point: Iterate, model: Model, start: int, inverse: Apply, space: Space
+    ) -> None:
+        super().__init__(point, model, start)
         self.space, self._inverse = space, inverse
         self._f, self._trial_f = space.empty(), space.empty()
         self._norm = self.space.norm(self._precondition(point.f, self._f))

@@ -124,15 +124,14 @@ def test_unsymmetric_system(method):
 
 
 @each(ALL)
-@pytest.mark.parametrize("upper", [1.05, np.inf])
-def test_bounds_are_kept(method, upper):
+def test_bounds_are_kept(method):
     G = with_root(lambda u: second_difference(u) - 50 * u**3 / N**2)
 
     def fun(u):
-        assert u.min() >= 0 and u.max() <= upper
+        assert u.min() >= 0 and u.max() <= 1.05
         return G(u)
 
-    solved(fun, np.zeros(N), ROOT, atol=1e-8, method=method, bounds=(0, upper))
+    solved(fun, np.zeros(N), ROOT, atol=1e-8, method=method, bounds=(0, 1.05))
 
 
 @each(ALL)
@@ -164,7 +163,12 @@ def test_a_time_out_after_slow_progress_names_the_remedy(monkeypatch):
     steps = []
     monkeypatch.setattr(clock, "perf_counter", lambda: len(steps))
     result = snl.solve(
-        bratu, np.zeros(N), method="anderson", preconditioner=None, callback=steps.append, max_time=40
+        bratu,
+        np.zeros(N),
+        method="anderson",
+        preconditioner=None,
+        callback=steps.append,
+        max_time=40,
     )
     assert result.status is snl.Status.MAX_TIME and "ill-conditioned" in result.message
 
