@@ -17,8 +17,8 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.quasi_newton.metric import Metric
 
-_LONGEST_DIFFERENCE = 2.0**-13  # of x; curvature then spoils only the fourth digit of a product
-_SHORTEST_DIFFERENCE = 2.0**-26  # of x; the usual step, which the model's own products take
+_LONGEST_DIFFERENCE = 2.0**-13  # relative; curvature then spoils only the fourth digit of a product
+_SHORTEST_DIFFERENCE = 2.0**-26  # relative; the usual step, which the model's own products take
 _NOTICED = 2.0**-30  # of F; a smaller change in it has few digits
 _CLIPPED = 0.01  # the part of a step that the bounds may cut off before its pair is dropped
 
@@ -118,11 +118,11 @@ class LeftPreconditioned(System):
 
         M^-1 magnifies the rounding error of a difference by up to the condition number of J.
         """
-        point, length = self.point, self.point.space.max_norm(v)
-        reach = min(point.max_step, _LONGEST_DIFFERENCE * point.max_x)
+        point, length = self.point, self.point.relative(v)
+        reach = min(point.relative_step, _LONGEST_DIFFERENCE)
         if self._model.source.is_supplied or not 0 < length < math.inf:
             return False
-        if reach <= _SHORTEST_DIFFERENCE * point.max_x:
+        if reach <= _SHORTEST_DIFFERENCE:
             return False
         t = reach / length
         change = t * directional_derivative(point, v, t, Jv)
