@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from sparsenleq.core import threads
 from sparsenleq.core.ranks import jointly, require_same, share_of_cores
 from sparsenleq.driver.chain import chain
+from sparsenleq.driver.ignored import warn_of_ignored
 from sparsenleq.driver.loop import Run
 from sparsenleq.jacobian.active_set import ActiveSet
 from sparsenleq.jacobian.base import JacobianSource
@@ -95,7 +96,9 @@ def solve(
         then a dense array, a CSR array or a `LinearOperator`, and may be overwritten later.
     preconditioner : str, None, LinearOperator or callable
         ``"auto"``, ``"jacobi"``, ``"ilu"``, ``"amg"``, None, an operator that applies an
-        approximate inverse of J, or a function ``(x, *args)`` that returns one.
+        approximate inverse of J, or a function ``(x, *args)`` that returns one. The
+        quasi-Newton methods and ``"df-sane"`` start from it; with ``"auto"`` they take one when
+        progress is slow.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Scalars or arrays. ``fun`` is never called outside them.
     complementarity : bool
@@ -172,7 +175,12 @@ class Solver:
             self._chain = chain(method, self._options.max_iter)
 
         jointly(comm, check)
+<<<<<<< Updated upstream
         require_same(comm, {"method": repr(self._chain.first), **self._options.choices()})
+=======
+        require_same(comm, {"method": repr(self._stages), **self._options.choices()})
+        warn_of_ignored(self._stages[0].method, self._options)
+>>>>>>> Stashed changes
         self._fun = fun
         self._threads = None if comm is None else share_of_cores(comm)
         self._kept: tuple[UserResidual, Iterate, Linearisation] | None = None

@@ -95,7 +95,8 @@ class Run:
         )
 
     def _model(self, method: Method) -> Model:
-        model = Model(self._point, self._linear, method._lag(), self._options.symmetric)
+        hints = self._options.symmetric, self._options.preconditioning
+        model = Model(self._point, self._linear, method._lag(), *hints)
         model.aim_at(self._needed)
         return model
 
@@ -232,7 +233,11 @@ class Run:
                 )
             elif last.status is Status.MAX_ITER and self._history.records:
                 objection = best.method._objection(point, model)
-                last = Stop(last.status, MESSAGES[objection.status]) if objection else last
+                if objection:
+                    last = Stop(last.status, objection.detail or MESSAGES[objection.status])
+            elif last.status is Status.MAX_TIME:
+                residuals = [record.residual for record in self._history.records]
+                last = Stop(last.status, best.method._remark(residuals))
             rows = worst_rows(point, layout, may_evaluate=not is_limit)
         except Stop as interruption:
             last, rows = interruption, worst_rows(point, layout, may_evaluate=False)

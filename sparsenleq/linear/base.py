@@ -4,7 +4,9 @@ import math
 
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import Space, Vector
-from sparsenleq.linear.operator import Operator
+from sparsenleq.linear.operator import Apply, Operator
+
+_NEARLY_LINEAR = 1e-4  # a solve to this residual can stand in for a fixed operator
 
 
 class LinearSolver:
@@ -40,6 +42,18 @@ class LinearSolver:
         """The same with J', where J has a transpose."""
         raise NotImplementedError
 
+    def approximate_inverse(self, rebuild: bool) -> Apply | None:
+        """The fixed operator that this solver rests on, if any; valid until the next `set_up`.
+
+        That is its factorisation or its preconditioner, which may be old unless ``rebuild``.
+        """
+
+        def apply(b: Vector, x: Vector) -> None:
+            if self.solve(b, x, _NEARLY_LINEAR) == math.inf:
+                x.fill(math.nan)
+
+        return apply
+
     def can_afford(self, J: Operator) -> bool:
         """Whether `set_up` would fit in memory. The answer is the same on all ranks."""
         return True
@@ -57,6 +71,9 @@ class Delegating(LinearSolver):
 
     def solve_transpose(self, b: Vector, x: Vector, rtol: float) -> float:
         return self._delegate(b, x, rtol, transpose=True)
+
+    def approximate_inverse(self, rebuild: bool) -> Apply | None:
+        return None if self._active is None else self._active.approximate_inverse(rebuild)
 
     def _delegate(self, b: Vector, x: Vector, rtol: float, transpose: bool) -> float:
         if (active := self._active) is None:

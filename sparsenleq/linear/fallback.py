@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import Space, Vector, axpy
 from sparsenleq.linear.base import Delegating, LinearSolver
-from sparsenleq.linear.operator import Operator, applied
+from sparsenleq.linear.operator import Apply, Operator, applied
 
 _CHANGED = 0.3  # relative; a preconditioner does about as well on a J that differs by less
 
@@ -35,6 +35,10 @@ class Fallback(Delegating):
         self._J, self._active = J, None
         if self._index and self._failure and self._failure.is_outdated(J):
             self._index = 0
+
+    def approximate_inverse(self, rebuild: bool) -> Apply | None:
+        self._active = self._active or self._prepared()
+        return self._active.approximate_inverse(rebuild)
 
     def _delegate(self, b: Vector, x: Vector, rtol: float, transpose: bool) -> float:
         while True:

@@ -1,6 +1,6 @@
 """What every method provides to the loop."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -45,6 +45,10 @@ class Method:
     def _objection(self, point: Iterate, model: Model) -> Stop | None:
         """After a failure: the assumption of this method that the system breaks, if any."""
         return None
+
+    def _remark(self, residuals: Sequence[float]) -> str:
+        """After a time-out, when F may not be called: what the norms of the iterates suggest."""
+        return ""
 
 
 def require(condition: bool, message: str) -> None:

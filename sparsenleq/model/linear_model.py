@@ -14,11 +14,13 @@ from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.influence import influence
 from sparsenleq.jacobian.matrix_free import directional_derivative
 from sparsenleq.linear.base import LinearSolver
-from sparsenleq.linear.operator import Operator
+from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linearisation import Linearisation
 from sparsenleq.model.reuse import Lag, forcing_term
+from sparsenleq.residual.options import Preconditioning
 
+_TRIAL = 0.01  # the relative residual of a solve that shows whether a preconditioner suits J
 _USELESS = 1 - 1e-6  # a linear residual from which a solve has achieved nothing
 _TEST_STEP = 16.0  # difference steps; J is tested over a distance of its own, but not much longer
 _WRONG = 0.25  # the relative error along c from which J, and not curvature, holds the solve back
@@ -43,8 +45,14 @@ class Model:
     """
 
     def __init__(
-        self, point: Iterate, linearisation: Linearisation, lag: float, symmetric: bool | None
+        self,
+        point: Iterate,
+        linearisation: Linearisation,
+        lag: float,
+        symmetric: bool | None,
+        preconditioning: Preconditioning = Preconditioning.AUTOMATIC,
     ) -> None:
+        self.preconditioning = preconditioning
         self._point, self._linear, self.symmetric = point, linearisation, symmetric
         self._lag = Lag(point, linearisation, lag)
         self._c: Vector | None = None
@@ -130,6 +138,30 @@ class Model:
         """x = (J + shift I)^-1 b, with the Jacobian at hand. Returns the relative residual."""
         self.jacobian(or_earlier=True)
         return self._linear.solve(b, x, rtol, shift, transpose)
+
+    @property
+    def set_ups(self) -> int:
+        """A count that changes whenever `preconditioner` may have been overwritten."""
+        return self._linear.set_ups
+
+    @property
+    def has_preconditioned(self) -> bool:
+        return self._linear.has_preconditioned
+
+    def preconditioner(self, *, renew: bool = False) -> Apply | None:
+        """M^-1: the user's preconditioner, or else the factorisation or multigrid of a Jacobian.
+
+        Unless ``renew``, it may be that of an earlier point. None if there is none to be had.
+        """
+        J = self.jacobian(or_earlier=not renew)
+        if renew and not self.preconditioning.is_given:
+            if not J.has_entries or J.entries_are_costly:
+                return None
+            if self.correction(_TRIAL) is None:  # the automatic choice is made by solving
+                return None
+            if self.refine_if_wrong():
+                return self.preconditioner(renew=True)
+        return self._linear.approximate_inverse(renew)
 
     def correction(self, rtol: float | None = None, *, fresh: bool = False) -> Vector | None:
         """c = J^-1 F, so that x - c is Newton's next point; None if there is no useful one.

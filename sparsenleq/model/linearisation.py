@@ -10,7 +10,7 @@ from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.steps import power_of_two
 from sparsenleq.linear.base import LinearSolver
 from sparsenleq.linear.magnitudes import row_sums
-from sparsenleq.linear.operator import Operator
+from sparsenleq.linear.operator import Apply, Operator
 
 _SAMPLES = 3  # random products that stand for |J| v; all three cancel to 1% in one row of 1e5
 _LARGEST_RIDGE = 2.0**-20  # well above the error in differences, and well below a small system's J
@@ -27,7 +27,14 @@ class Linearisation:
         For `Result`: how the last one was stored.
     is_regularised
         Whether solves are with J plus a tiny diagonal, since J itself is singular.
+    set_ups
+        How often the solver has been set up.
+    has_preconditioned
+        Whether a method has taken the solver's `approximate_inverse`.
     """
+
+    set_ups = 0
+    has_preconditioned = False
 
     def __init__(
         self,
@@ -135,10 +142,7 @@ class Linearisation:
     ) -> float:
         """x = (J + shift I)^-1 b for the J at hand. Returns the relative linear residual."""
         with self._point.residual.clock.charging("linear solver"):
-            if shift != self._shift:
-                self._shift = math.nan  # until the set-up is through: it may be interrupted
-                self.solver.set_up(self._matrix(shift))
-                self._shift = shift
+            self._set_up(shift)
             solve = self.solver.solve_transpose if transpose else self.solver.solve
             if not self._equilibrates:
                 return solve(b, x, rtol)
@@ -146,6 +150,24 @@ class Linearisation:
             residual = solve(before * b, x, rtol)
             x *= after
             return residual
+
+    def approximate_inverse(self, rebuild: bool) -> Apply | None:
+        """The solver's factorisation or preconditioner; see `LinearSolver.approximate_inverse`."""
+        with self._point.residual.clock.charging("linear solver"):
+            self._set_up(0.0)
+            inverse = self.solver.approximate_inverse(rebuild)
+        self.has_preconditioned = inverse is not None
+        if inverse is None or not self._equilibrates:
+            return inverse
+        before, after = self._factors
+        return lambda b, x: (inverse(before * b, x), np.multiply(x, after, out=x))
+
+    def _set_up(self, shift: float) -> None:
+        if shift != self._shift:
+            self._shift = math.nan  # until the set-up is through: it may be interrupted
+            self.set_ups += 1
+            self.solver.set_up(self._matrix(shift))
+            self._shift = shift
 
     def _matrix(self, shift: float) -> Operator:
         J = self.J

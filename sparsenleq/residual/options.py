@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from enum import Enum, auto
 from numbers import Real
 from typing import Any
 
@@ -41,6 +42,19 @@ _SCIPY_KEYWORDS = {
     "band": "bandwidth=",
     "disp": "verbose=",
 }
+
+
+class Preconditioning(Enum):
+    """What kind of ``preconditioner`` the user has asked for."""
+
+    NONE = auto()
+    AUTOMATIC = auto()
+    RENEWABLE = auto()  # a name, or a function of x
+    CONSTANT = auto()
+
+    @property
+    def is_given(self) -> bool:
+        return self in (Preconditioning.RENEWABLE, Preconditioning.CONSTANT)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -159,6 +173,14 @@ class Options:
         """Whether the user gave an operator that stands for the inverse of J."""
         given = self.preconditioner
         return callable(self.linear_solver) or not (given is None or isinstance(given, str))
+
+    @property
+    def preconditioning(self) -> Preconditioning:
+        given = self.preconditioner
+        if not self.names_preconditioner:
+            return Preconditioning.NONE if given is None else Preconditioning.AUTOMATIC
+        follows_x = isinstance(given, str) or (callable(given) and not hasattr(given, "matvec"))
+        return Preconditioning.RENEWABLE if follows_x else Preconditioning.CONSTANT
 
     @property
     def wants_entries(self) -> bool:

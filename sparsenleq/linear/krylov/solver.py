@@ -71,10 +71,7 @@ class Krylov(LinearSolver):
                 if (residual := self._run(method, b, x, rtol, M.patience(rtol))) <= rtol:
                     return residual
             if not M.fresh:
-                M.rebuild(self._J, self.space)
-                self.preconditioner = self._recipe.name
-                if self._symmetric and M.apply is not None and not self._recipe.keeps_symmetry:
-                    self._require_symmetry(M.apply)
+                self._rebuild()
             return self._first_that_works(b, x, rtol)
         except LinAlgError:
             return math.inf
@@ -90,6 +87,22 @@ class Krylov(LinearSolver):
         before, residual = twin.iterations, twin.solve(b, x, rtol)
         self.iterations += twin.iterations - before
         return residual
+
+    def approximate_inverse(self, rebuild: bool) -> Apply | None:
+        M = self._M
+        if M.apply is None or (rebuild and not M.fresh):
+            try:
+                self._rebuild()
+            except LinAlgError:
+                return None
+        return M.apply
+
+    def _rebuild(self) -> None:
+        M = self._M
+        M.rebuild(self._J, self.space)
+        self.preconditioner = self._recipe.name
+        if self._symmetric and M.apply is not None and not self._recipe.keeps_symmetry:
+            self._require_symmetry(M.apply)
 
     def _require_symmetry(self, A: Apply) -> None:
         if not is_symmetric(self.space, A):
