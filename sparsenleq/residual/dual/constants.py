@@ -1,0 +1,76 @@
+"""The guard against a global that has changed since a function was compiled.
+
+Numba freezes globals, closure variables and the attributes of modules into the machine code. A
+twin that is compiled after one of them has changed would be the derivative of another function.
+So a function that reads any is compiled afresh, and must come out with the same constants.
+"""
+
+import re
+from collections import Counter
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import ir
+
+from sparsenleq.residual.dual.errors import NotDifferentiable
+from sparsenleq.residual.dual.steps import statements
+
+_OPERAND = re.compile(r"(?<![\w.%@!#\"$-])(?:0x[0-9A-F]+|-?\d+(?:\.\d+e[+-]\d+)?|true|false)\b")
+_TABLE = re.compile(r'^@"?\.const\.(?:array\.data|bytes).*? (c".*"|zeroinitializer)', re.MULTILINE)
+_INSTRUCTION = re.compile(r"^  (?:\S+ = )?(.*?)(?:, align \d+)?(?:, !.*)?$", re.MULTILINE)
+_UNCHANGING = ("numpy", "math", "numba", "builtins", "operator")
+
+
+def outside_names(code: ir.FunctionIR) -> list[str]:
+    """The names of the data and the helpers that a function takes from its surroundings."""
+    names = set()
+    for statement in statements(code):
+        if isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Global | ir.FreeVar):
+            value = statement.value.value
+            home = getattr(value, "__module__", None) or getattr(value, "__name__", "")
+            if not (callable(value) or isinstance(value, ModuleType)) or not (
+                home.partition(".")[0] in _UNCHANGING or isinstance(value, np.ufunc)
+            ):
+                names.add(statement.value.name)
+    return sorted(names)
+
+
+def require_unchanged(function: Any, args: Any, names: list[str], fastmath: Any) -> None:
+    """Raise if the jitted ``function`` would no longer compile to what it is for ``args``."""
+    if args not in function.overloads:
+        function.compile(args)  # so that the next twin has something to be compared with
+        return
+    compiled, options = function.overloads[args], dict(function.targetoptions)
+    # Without a setting of its own, it took that of whichever function called it first.
+    for setting in [options["fastmath"]] if "fastmath" in options else [fastmath, False, True]:
+        fresh = _copy(function, options | {"fastmath": setting, "nopython": True})
+        fresh.compile(compiled.signature)
+        if _constants(fresh.overloads[args].library) == _constants(compiled.library):
+            return
+    name = function.py_func.__name__
+    raise NotDifferentiable(
+        f"{name} was compiled before a change to {' or '.join(names)}, and numba keeps the old "
+        "value",
+        advice=f"Define {name} again, without a stale cache, or pass what changes in args.",
+    )
+
+
+def _copy(function: Any, options: dict[str, Any]) -> Any:
+    """A jitted function that is yet to be compiled. If the original calls itself, so does this."""
+    old = function.py_func
+    scope = dict(old.__globals__)
+    new = FunctionType(old.__code__, scope, old.__name__, old.__defaults__, old.__closure__)
+    copy = numba.jit(locals=function.locals, **options)(new)
+    scope.update({name: copy for name, value in scope.items() if value is function})
+    return copy
+
+
+def _constants(library: Any) -> tuple[Any, ...]:
+    """The floats in their order; all numbers, whose order can vary; and the constant arrays."""
+    text = str(library._get_module_for_linking())  # the only form that a cached function keeps
+    instructions = [line for line in _INSTRUCTION.findall(text) if "phi " not in line[:4]]
+    ordered = [n for line in instructions for n in _OPERAND.findall(line) if not n.lstrip("-").isdigit()]
+    numbers = Counter(n for line in _INSTRUCTION.findall(text) for n in _OPERAND.findall(line))
+    return ordered, numbers, _TABLE.findall(text)
