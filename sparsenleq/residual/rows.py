@@ -3,7 +3,9 @@
 import functools
 import inspect
 import sys
+import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numba
@@ -61,15 +63,13 @@ class Bound:
         except ValueError as error:
             raise TypeError(f"args must hold what numba can compile for: {error}") from None
         loops.require_number(row, numba.typeof(like), kinds)
-        self.cost = _COST if loops.only_reads(row, numba.typeof(like), kinds) else 0
-
-    @property
-    def suits_threads(self) -> bool:
-        return self.cost > 0
+        # Rows that write to their args take turns.
+        is_pure = loops.only_reads(row, numba.typeof(like), kinds)
+        self._turn: Any = nullcontext() if is_pure else threading.Lock()
 
     def evaluate(self, x: Vector, out: Vector) -> tuple[int, int]:
         """out = F(x). Returns the bandwidth of the reads."""
-        widths = split(self.values, out.size, x, out, cost=self.cost)
+        widths = split(self.values, out.size, x, out, cost=_COST)
         return max(lower for lower, _ in widths), max(upper for _, upper in widths)
 
     def values(self, lo: int, hi: int, x: Vector, out: Vector) -> tuple[int, int]:
@@ -87,7 +87,8 @@ class Bound:
         """Run one of `loops`. The row with a bad index is found afterwards, by bisection."""
         rest = x.reshape(self._shape), *more, *self._args
         try:
-            return loop(lo, hi, *rest)
+            with self._turn:
+                return loop(lo, hi, *rest)
         except IndexError as error:
             fault = error
         while hi - lo > 1:
@@ -110,6 +111,8 @@ class RowResidual(UserResidual):
     widths
         The bandwidth of all that the rows have read so far, at any point.
     """
+
+    compiles = True
 
     def __init__(self, fun: Rows, options: Options, layout: Layout) -> None:
         _require_real(layout.is_complex)

@@ -89,9 +89,7 @@ class Rewriter:
             operands = [statement.value.value, tracing.index_of(step)]
             writer.assign(writer.perform(operation(tracing.read, self._number), operands), target)
         elif step.role is Role.CALL and step in self._callees:
-            compiled, operands = self._callees[step]
-            call = operation(operations.call, compiled.result, compiled)
-            writer.assign(writer.perform(call, operands), target)
+            self._call(step, writer)
         elif step.expression == "build_list" and statement.target.name in self._active:
             build = operation(operations.build_list, self._lifted(statement.target.name))
             writer.assign(writer.perform(build, statement.value.items), target)
@@ -106,6 +104,18 @@ class Rewriter:
             self._rearrange(step, writer)
         else:
             raise NotDifferentiable(f"there is no derivative of {step.name}")
+
+    def _call(self, step: Step, writer: Writer) -> None:
+        compiled, operands = self._callees[step]
+        value = writer.perform(operation(operations.call, compiled.result, compiled), operands)
+        name = step.statement.target.name
+        layout = getattr(self._kinds[name], "layout", "A")
+        if layout not in ("A", getattr(compiled.result, "layout", None)):  # a loop of the library
+            value = self._copy(writer, value, self._lifted(name))
+        writer.assign(value, step.target)
+
+    def _copy(self, writer: Writer, array: ir.Var, kind: Any) -> ir.Var:
+        return writer.perform(operation(operations.elementwise, kind, 0, False), [array])
 
     def _passive(self, step: Step, writer: Writer) -> None:
         """Keep the statement. If it makes memory that is active later on, promote that."""
@@ -175,8 +185,7 @@ class Rewriter:
             if step.role is Role.SHARE:
                 statement.value = source
             elif isinstance(self._kinds[source.name], types.Array):
-                copy = operation(operations.elementwise, result, 0, False)
-                statement.value = writer.perform(copy, [source])
+                statement.value = self._copy(writer, source, result)
             else:
                 statement.value = writer.perform(operation(operations.build_array, result), [source])
         if step.target is None or step.expression == "phi":

@@ -22,7 +22,7 @@ from sparsenleq.residual.dual import constants, tracing
 from sparsenleq.residual.dual.activity import spread
 from sparsenleq.residual.dual.errors import NotDifferentiable
 from sparsenleq.residual.dual.library import LIBRARY
-from sparsenleq.residual.dual.numbers import STARRED, Number, has_memory, is_discrete, lift
+from sparsenleq.residual.dual.numbers import Number, has_memory, is_discrete, lift
 from sparsenleq.residual.dual.operations import Compiled
 from sparsenleq.residual.dual.rewriting import Rewriter, located
 from sparsenleq.residual.dual.steps import Role, Step, Writer, returned, steps
@@ -58,8 +58,14 @@ class Twin:
     def is_users(self) -> bool:
         return _is_users(self.function)
 
+    @property
+    def is_starred(self) -> bool:
+        return bool(self.function.py_func.__code__.co_flags & inspect.CO_VARARGS)
+
     def lifted(self) -> Compiled:
         args = [lift(a, self.number) if k in self.active else a for k, a in enumerate(self.args)]
+        if self.is_starred:  # numba may have noted them as a plain tuple
+            args[-1] = types.StarArgTuple.from_types(list(args[-1]))
         differentiates = isinstance(self.number, Number)
         return Compiled(tuple(args), lift(self.result, self.number) if differentiates else self.result)
 
@@ -267,7 +273,7 @@ class _Analysis:
                 frozenset(k for k, g in enumerate(groups) if any(v.name in self.traced for v in g)),
                 self._twin.in_row,
             )
-            if any(isinstance(form.args[k], STARRED) for k in twin.traced):
+            if twin.is_starred and len(groups) - 1 in twin.traced:
                 raise NotDifferentiable(f"a row passes x to {step.name} among its *args")
             if twin == self._twin:
                 compiled = twin.lifted()

@@ -1,0 +1,78 @@
+"""A jitted residual with its exact products, and which kind of residual a solve gets."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Vector
+from sparsenleq.residual.dual.products import on_duals, require_jitted
+from sparsenleq.residual.layout import Layout
+from sparsenleq.residual.options import Options
+from sparsenleq.residual.rows import RowResidual, Rows
+from sparsenleq.residual.user import UserResidual
+
+_WIDTH = 3  # colours in a pass; a number then fills a vector register, and one twin serves any J
+
+
+def select_residual(fun: Callable[..., Any], options: Options, layout: Layout) -> UserResidual:
+    if isinstance(fun, Rows):
+        return RowResidual(fun, options, layout)
+    return (ExactResidual if options.differentiates else UserResidual)(fun, options, layout)
+
+
+class ExactResidual(UserResidual):
+    """A pass of the twin is not a call of ``fun``, and is not counted as one."""
+
+    compiles = True
+
+    def __init__(self, fun: Callable[..., Any], options: Options, layout: Layout) -> None:
+        require_jitted(fun)
+        if layout.is_complex:
+            raise TypeError(
+                'derivatives="exact" takes real unknowns: solve for the real and imaginary '
+                "parts, or supply jvp="
+            )
+        super().__init__(fun, options, layout)
+        self._duals: dict[int, Vector] = {}  # x and F, by the number of their partials
+        self._one_colour = np.zeros(layout.n, np.uint8)
+
+    def exact_products(self, x: Vector, v: Vector, colours: Any, out: Vector) -> bool:
+        width, n = 1 if colours is None else _WIDTH, x.size
+        colours = self._one_colour if colours is None else colours
+        if width not in self._duals:
+            self._duals[width] = np.zeros((1 + self.options.inplace, n, 1 + width))
+        twin, duals = on_duals(self._fun, bool(self.options.inplace), width), self._duals[width]
+        arrays = tuple(array.reshape(*self.layout.shape, -1) for array in duals)
+        lanes = (0,) * width
+        with self.clock.charging("jacobian"):
+            for first in range(0, len(out), width):
+                self.clock.check()
+                split(_seed, n, x, v, colours, first, lanes, duals[0], cost=1 + width)
+                f = twin(arrays, *self.args).reshape(n, -1)
+                if not all(split(_collect, n, f, out[first : first + width], cost=1 + width)):
+                    return False
+        return True
+
+
+@kernel
+def _seed(
+    lo: int, hi: int, x: Vector, v: Vector, colours: Any, first: int, lanes: Any, duals: Vector
+) -> None:
+    x, v, colours, duals = x[lo:hi], v[lo:hi], colours[lo:hi], duals[lo:hi]
+    for j in range(x.size):
+        duals[j, 0] = x[j]
+        for k in range(len(lanes)):
+            duals[j, 1 + k] = v[j] if colours[j] == first + k else 0.0
+
+
+@kernel
+def _collect(lo: int, hi: int, duals: Vector, out: Vector) -> bool:
+    finite = True
+    for i in range(np.uintp(lo), np.uintp(hi)):
+        for k in range(len(out)):
+            out[k, i] = partial = duals[i, 1 + k]
+            finite &= abs(partial) < np.inf
+    return finite
