@@ -11,6 +11,8 @@ from numba.experimental import jitclass
 from numba.extending import register_jitable
 from numba.typed import Dict, List
 
+import sparsenleq as snl
+
 N = 12
 RNG = np.random.default_rng(0)
 MATRIX, WEIGHTS = RNG.normal(size=(N, N)), RNG.uniform(1, 2, N)
@@ -26,6 +28,7 @@ class Style(NamedTuple):
 
 
 STYLES: dict[str, Style] = {}
+ROW_STYLES: dict[str, Style] = {}
 
 
 def style(*args, shape=(N,), signature=None, **options):
@@ -454,3 +457,73 @@ def mixed_literals(x):
         pair = (x[i], 1.0) if i % 2 else (0.0, x[i - 1])
         f[i] = pair[0] ** 2 + pair[1] ** -2 + pow(x[i], 3) + math.pow(2, x[i]) + np.power(x[i], 0.3)
     return f + np.array([0, x[0], 1])[1]
+
+
+def row_style(*args, shape=(N,)):
+    def register(row):
+        ROW_STYLES[row.__name__] = Style(snl.rows(row), args, shape, False)
+        return row
+
+    return register
+
+
+@row_style(shape=(3, 4))
+def row_on_a_grid(k, u):
+    m, n = u.shape
+    i, j = divmod(k, n)
+    around = u[i - 1, j] + u[(i + 1) % m, j] + u[i][j - 1] + u[i, (j + 1) % n]
+    return 4 * u[i, j] - around - LAMBDA * np.exp(u[i, j])
+
+
+@row_style(3, 4)
+def row_that_reshapes(k, x, m, n):
+    u = x.reshape((m, n))
+    return u[k // n, k % n] * u[k // n].sum() + u.T[k % n, 0] ** 2
+
+
+@row_style(np.arange(0, 26, 2), HEADS, Parameters(2.0, 3, WEIGHTS))
+def row_of_a_network(i, x, starts, neighbours, p):
+    total = -p.weights[i]
+    for j in neighbours[starts[i] : starts[i + 1]]:
+        total += math.sinh(x[i] - x[j])
+    return total + np.sum(x[neighbours[i : i + 3]] ** p.order)
+
+
+@row_style(MATRIX)
+def row_with_slices(i, x, A):
+    window = x[max(i - 2, 0) : i + 2]
+    return np.dot(A[i], x) + (window**2).sum() + np.mean(x) + max(window) + sum(x[:i])
+
+
+@njit
+def _at(x, j, outside=0.0):
+    return x[j] if 0 <= j < len(x) else outside
+
+
+@row_style(2.0)
+@njit(fastmath=True)
+def row_with_helpers(i, x, *args):
+    if i == 0:
+        return 1
+    return _mobility(_at(x, i + 1)) * args[0] + _limited(x[i], _at(x, i - 1, 1.0)) + _softplus(x[i])
+
+
+@row_style()
+def row_with_temporaries(i, x):
+    local = np.zeros(3)
+    for k, value in enumerate(x[i // 3 * 3 :][:3]):
+        local[k] = value ** (k + 1)
+    a, b = x[:2]
+    for _ in range(100):  # more steps than the first tape holds
+        a = 0.99 * a + 0.01 * math.sin(b * a)
+    return local[i % 3] * local.sum() + a
+
+
+@row_style(_mobility)
+def row_with_a_function(i, x, law):
+    return law(x[i]) * x[i - 1]
+
+
+@style(_mobility)
+def function_in_args(x, law):
+    return law(x)

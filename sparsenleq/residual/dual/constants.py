@@ -20,6 +20,7 @@ from sparsenleq.residual.dual.steps import statements
 _OPERAND = re.compile(r"(?<![\w.%@!#\"$-])(?:0x[0-9A-F]+|-?\d+(?:\.\d+e[+-]\d+)?|true|false)\b")
 _TABLE = re.compile(r'^@"?\.const\.(?:array\.data|bytes).*? (c".*"|zeroinitializer)', re.MULTILINE)
 _INSTRUCTION = re.compile(r"^  (?:\S+ = )?(.*?)(?:, align \d+)?(?:, !.*)?$", re.MULTILINE)
+_INHERITED = (False, True, {"contract"})  # the usual settings of fastmath
 _UNCHANGING = ("numpy", "math", "numba", "builtins", "operator")
 
 
@@ -37,14 +38,14 @@ def outside_names(code: ir.FunctionIR) -> list[str]:
     return sorted(names)
 
 
-def require_unchanged(function: Any, args: Any, names: list[str], fastmath: Any) -> None:
+def require_unchanged(function: Any, args: Any, names: list[str]) -> None:
     """Raise if the jitted ``function`` would no longer compile to what it is for ``args``."""
     if args not in function.overloads:
         function.compile(args)  # so that the next twin has something to be compared with
         return
     compiled, options = function.overloads[args], dict(function.targetoptions)
     # Without a setting of its own, it took that of whichever function called it first.
-    for setting in [options["fastmath"]] if "fastmath" in options else [fastmath, False, True]:
+    for setting in [options["fastmath"]] if "fastmath" in options else _INHERITED:
         fresh = _copy(function, options | {"fastmath": setting, "nopython": True})
         fresh.compile(compiled.signature)
         if _constants(fresh.overloads[args].library) == _constants(compiled.library):

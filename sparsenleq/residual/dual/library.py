@@ -198,12 +198,14 @@ def _norm(x: Any, ord: Any = None) -> Loop | None:
     return of_order if x.ndim == 1 else None
 
 
-@register_jitable
+@register_jitable(error_model="numpy")
 def _eliminate(u: Any) -> float:
     """Make the leading square of u upper triangular. Returns the sign of the row permutation."""
     sign = 1.0
     for k in range(len(u)):
-        p = k + np.argmax(np.abs(u[k:, k]))
+        p = k
+        for i in range(k + 1, len(u)):
+            p = i if abs(u[i, k]) > abs(u[p, k]) else p
         sign = sign if p == k else -sign
         for j in range(u.shape[1]):
             u[k, j], u[p, j] = u[p, j], u[k, j]
@@ -231,7 +233,9 @@ def _solve(a: Any, b: Any) -> Loop:
     def loop(a: Any, b: Any) -> Any:
         n, x = len(a), b.copy()
         y = x.reshape((n, x.size // n))
-        u = np.hstack((a, y))
+        u = np.empty((n, n + y.shape[1]))
+        for i, j in np.ndindex(u.shape):
+            u[i, j] = a[i, j] if j < n else y[i, j - n]
         _eliminate(u)
         for k in range(n - 1, -1, -1):
             for j in range(y.shape[1]):

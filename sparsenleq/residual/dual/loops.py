@@ -57,25 +57,18 @@ def band(row: Any, lower: int, upper: int) -> Loop:
 
     It returns whether all those entries are finite. The band must hold every read.
     """
-    width = lower + upper + 1
-    evaluate = _evaluator(row, Dual(width), lower)
+    evaluate = _evaluator(row, Dual(lower + upper + 1), lower)
 
     def loop(lo: int, hi: int, x: Any, out: Any, origin: int, *args: Any) -> bool:
         first, last = _interior(lo, hi, x.size)
-        finite = True
+        faults = 0
         for i in range(first, last):
             _assume_interior(i, x)
-            entries = evaluate(i, x, args, None)[0]
-            for k in range(width):
-                out[k, np.uintp(i - origin)] = entries[k]
-                finite &= abs(entries[k]) < np.inf
-        for j in range(lo, hi - (last - first)):
-            i = j if j < first else j + last - first
-            entries = evaluate(i, x, args, None)[0]
-            for k in range(width):
-                out[k, i - origin] = entries[k]
-                finite &= abs(entries[k]) < np.inf
-        return finite
+            faults += _store_column(out, i - origin, evaluate(i, x, args, None)[0])
+        for k in range(lo, hi - (last - first)):
+            i = k if k < first else k + last - first
+            faults += _store_column(out, i - origin, evaluate(i, x, args, None)[0])
+        return faults == 0
 
     return numba.njit(nogil=True)(loop)
 
@@ -217,6 +210,22 @@ def _assume_interior(typing: Any, i: Any, x: Any) -> Any:
         builder.assume(builder.icmp_signed("<", builder.add(given[0], margin, flags=["nsw"]), n))
 
     return signature(types.none, types.intp, x), code
+
+
+@intrinsic
+def _store_column(typing: Any, out: Any, j: Any, entries: Any) -> Any:
+    """out[:, j] = entries, without a loop. Gives 1 if some entry is not finite, and otherwise 0."""
+
+    def code(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        array, fault = context.make_array(out)(context, builder, given[0]), cgutils.false_bit
+        for k, entry in enumerate(cgutils.unpack_tuple(builder, given[2])):
+            index = [cgutils.intp_t(k), given[1]]
+            builder.store(entry, cgutils.get_item_pointer(context, builder, out, array, index))
+            zero = builder.fsub(entry, entry)
+            fault = builder.or_(fault, builder.fcmp_unordered("uno", zero, zero))
+        return builder.zext(fault, cgutils.intp_t)
+
+    return signature(types.intp, out, types.intp, entries), code
 
 
 @numba.njit

@@ -50,9 +50,9 @@ class Number(types.Number):
         return self.chain(context, builder, value, terms)
 
     def unknown(
-        self, context: Any, builder: Any, value: ir.Value, column: Any, reader: Any
+        self, context: Any, builder: Any, value: ir.Value, offset: Any, reader: Any
     ) -> ir.Value:
-        """x[column], as the row that ``reader`` describes sees it."""
+        """x[row + offset], as the row that ``reader`` describes sees it."""
         raise NotImplementedError
 
 
@@ -93,10 +93,10 @@ class Dual(Number):
         return self._sum(context, builder, value, columns)
 
     def unknown(
-        self, context: Any, builder: Any, value: ir.Value, column: Any, reader: Any
+        self, context: Any, builder: Any, value: ir.Value, offset: Any, reader: Any
     ) -> ir.Value:
         """Direction k is the k-th diagonal of the band."""
-        k = builder.add(builder.sub(column, reader.row), reader.lower)
+        k = builder.add(offset, reader.lower)
         hits = [builder.icmp_signed("==", k, k.type(q)) for q in range(self.width)]
         return self._sum(context, builder, value, [[builder.select(h, ONE, ZERO) for h in hits]])
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numba import types
 from numba.core import callconv, cgutils
@@ -271,8 +272,16 @@ def _slope(context: Any, builder: Any, function: Any, k: int, plain: list[Value]
     rule = SLOPES[function][k]
     if isinstance(rule, float):
         return DOUBLE(rule)
-    args = [*(_cast(context, builder, value, types.float64) for value in plain), y]
-    return context.compile_internal(builder, rule, types.float64(*[types.float64] * len(args)), args)
+    operands = [*plain, Value(types.float64, y)]
+    return call(context, builder, types.float64, operands, _compiled(rule, len(operands)))
+
+
+@cache
+def _compiled(rule: Callable[..., float], operands: int) -> Compiled:
+    args = (types.float64,) * operands
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "fastmath": False}
+    done = numba.njit(types.float64(*args), error_model="numpy", **options)(rule).overloads[args]
+    return Compiled(args, types.float64, done.fndesc, done.library)
 
 
 def _power(context: Any, builder: Any, x: Any, exponent: int) -> Any:

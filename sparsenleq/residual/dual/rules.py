@@ -21,7 +21,7 @@ _SINH_IS_COSH = 1e9  # beyond this, 1 + sinh^2 rounds to sinh^2, and later overf
 _ASYMPTOTIC = 20.0  # from here five terms of the digamma series are exact in double precision
 
 
-@register_jitable
+@register_jitable(error_model="numpy")
 def _digamma(x: float) -> float:
     total = 0.0
     if x < 0.5:

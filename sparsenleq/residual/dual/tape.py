@@ -46,8 +46,9 @@ class Taped(Number):
         return self._record(context, builder, value, tape, [*places, *slopes])
 
     def unknown(
-        self, context: Any, builder: Any, value: ir.Value, column: Any, reader: Any
+        self, context: Any, builder: Any, value: ir.Value, offset: Any, reader: Any
     ) -> ir.Value:
+        column = builder.add(reader.row, offset)
         return self._record(context, builder, value, reader.tape, [column, _INDEX(READ), ZERO, ZERO])
 
     def _record(self, context: Any, builder: Any, value: Any, tape: Any, fields: Any) -> ir.Value:

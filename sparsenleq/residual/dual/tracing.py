@@ -19,8 +19,8 @@ from sparsenleq.residual.dual.operations import Value, unpack
 from sparsenleq.residual.dual.steps import Role, Step, Writer, substitute
 
 _FIELDS = {
-    "origin": types.intp,  # the address of x[0]
     "row": types.intp,
+    "origin": types.intp,  # the address of x[row], from which a stencil's distances are constants
     "lower": types.intp,  # the subdiagonals of the band, for `Dual`
     "tape": types.voidptr,  # for `Taped`
     "least": types.intp,  # the extremes of column - row among the reads so far
@@ -37,7 +37,7 @@ def watch(context: Any, builder: Any, x: Value, **fields: Any) -> tuple[Value, A
     array = context.make_array(x.kind)(context, builder, x.code)
     reader = _Reader(context, builder)
     zeros = {name: context.get_constant_null(kind) for name, kind in _FIELDS.items()}
-    origin = builder.ptrtoint(array.data, cgutils.intp_t)
+    origin = builder.ptrtoint(builder.gep(array.data, [fields["row"]]), cgutils.intp_t)
     for name, value in (zeros | fields | {"origin": origin}).items():
         setattr(reader, name, value)
     array.parent = builder.bitcast(reader._getpointer(), array.parent.type)
@@ -73,13 +73,12 @@ def read(context: Any, builder: Any, result: Any, values: list[Value]) -> Any:
     pointer = cgutils.get_item_pointer(context, builder, kind, array, indices)
     reader = _Reader(context, builder, ref=array.parent, cast_ref=True)
     distance = builder.sub(builder.ptrtoint(pointer, cgutils.intp_t), reader.origin)
-    column = builder.ashr(distance, distance.type(3), flags=["exact"])
-    offset = builder.sub(column, reader.row)
+    offset = builder.ashr(distance, distance.type(3), flags=["exact"])
     reader.least = builder.select(builder.icmp_signed("<", offset, reader.least), offset, reader.least)
     reader.most = builder.select(builder.icmp_signed(">", offset, reader.most), offset, reader.most)
     value = arrayobj.load_item(context, builder, kind, pointer)
     if isinstance(result, Number):
-        return result.unknown(context, builder, value, column, reader)
+        return result.unknown(context, builder, value, offset, reader)
     return value
 
 

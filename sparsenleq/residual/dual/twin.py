@@ -27,7 +27,8 @@ from sparsenleq.residual.dual.operations import Compiled
 from sparsenleq.residual.dual.rewriting import Rewriter, located
 from sparsenleq.residual.dual.steps import Role, Step, Writer, returned, steps
 
-_KEPT_OPTIONS = ("fastmath", "error_model", "boundscheck")
+_KEPT_OPTIONS = ("error_model", "boundscheck")
+_FAST = {"contract", "reassoc", "arcp", "nsz", "afn"}  # not "nnan" or "ninf": a slope may be either
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,8 @@ _compiling: list[Twin] = []
 def compile_twin(twin: Twin) -> tuple[Twin, Compiled]:
     """The twin, with any further arguments active that must be, and its machine code."""
     options = {k: v for k, v in twin.function.targetoptions.items() if k in _KEPT_OPTIONS}
+    if (fast := twin.function.targetoptions.get("fastmath")) is not None:
+        options["fastmath"] = _FAST if fast is True else _FAST & set(fast or ())
     if twin.in_row:
         options |= {"forceinline": True, "boundscheck": twin.is_users}
     pipeline = type("Pipeline", (_Pipeline,), {"twin": twin})
@@ -149,7 +152,7 @@ class _Begin(FunctionPass):
             for statement in block.find_insts(ir.EnterWith):
                 raise NotDifferentiable("it has a with block", statement.loc)
         if twin.is_users and (names := constants.outside_names(state.func_ir)):
-            constants.require_unchanged(twin.function, twin.args, names, state.flags.fastmath)
+            constants.require_unchanged(twin.function, twin.args, names)
         state.args = twin.args
         return True
 
