@@ -180,6 +180,7 @@ def _evaluator(row: Any, number: Any, lower: int = 0) -> Any:
     return evaluate
 
 
+@cache
 def require_number(row: Any, x: Any, args: tuple[Any, ...]) -> None:
     """Compile the row itself for these types, and check what it returns."""
     try:
