@@ -103,7 +103,9 @@ def random_error(seed):
     exec(f"def fun(x, out):\n for i in range(x.size): out[i] = {formula}", scope)
     fun, (x, v) = numba.njit(fastmath=bool(seed % 2))(scope["fun"]), rng.normal(size=(2, 40))
     expected = complex_step(fun, True, x, v)
-    return max(error(exact_product(f, True, x, v, ()), expected) for f in (fun, snl.rows(scope["row"])))
+    return max(
+        error(exact_product(f, True, x, v, ()), expected) for f in (fun, snl.rows(scope["row"]))
+    )
 
 
 def style_error(name):
@@ -134,7 +136,9 @@ def main():
                 print(f"{case}: {fault!r:.300}", flush=True)
         failures = ", ".join(str(case) for case in cases if not errors[case] <= allowed) or "none"
         seconds, largest = (time.process_time() - start) / len(cases), np.nanmax([*errors.values()])
-        print(f"| {suite} | {len(cases)} | {largest:.1e} | {failures} | {seconds:.1f} |", flush=True)
+        print(
+            f"| {suite} | {len(cases)} | {largest:.1e} | {failures} | {seconds:.1f} |", flush=True
+        )
 
 
 if __name__ == "__main__":

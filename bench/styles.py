@@ -211,7 +211,7 @@ def no_dimensions(x):
 
 @style()
 def comprehension(x):
-    return np.array([x[i] * x[i - 1] + sum([x[j] for j in range(i)]) for i in range(len(x))])  # fmt: skip
+    return np.array([x[i] * x[i - 1] + sum([x[j] for j in range(i)]) for i in range(N)])
 
 
 @style(signature="float64[:](float64[:])")
@@ -449,7 +449,6 @@ def rows_of_a_matrix(u):
     return f
 
 
-
 @style()
 def mixed_literals(x):
     f = np.zeros(x.size)
@@ -457,6 +456,25 @@ def mixed_literals(x):
         pair = (x[i], 1.0) if i % 2 else (0.0, x[i - 1])
         f[i] = pair[0] ** 2 + pair[1] ** -2 + pow(x[i], 3) + math.pow(2, x[i]) + np.power(x[i], 0.3)
     return f + np.array([0, x[0], 1])[1]
+
+
+@style()
+def running_best(x):
+    best = None
+    for value in x:
+        if best is None or value > best:
+            best = value
+    return x * best
+
+
+@style()
+def overlapping_slices(x):
+    f = x * x
+    f[1:] = f[:-1]
+    f[1:] += 2 * f[:-1]
+    g = f * x
+    f[0] = 7.0
+    return g + f
 
 
 def row_style(*args, shape=(N,)):

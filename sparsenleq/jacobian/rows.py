@@ -125,7 +125,7 @@ class TracedRows(JacobianSource):
         def add(lo: int, hi: int) -> bool:
             stored = data, pattern.indices, pattern.indptr
             blocks = _gradients(rows, x, lo, hi)
-            return all([_add(*block, first, *stored) for first, block in blocks])  # noqa: C419
+            return all([_add(block, first, stored) for first, block in blocks])  # noqa: C419
 
         return data, all(split(add, x.size, cost=4 * pattern.nnz // x.size + 1))
 
@@ -141,7 +141,10 @@ class TracedRows(JacobianSource):
         pattern = sparse.csr_array(sparse.vstack(blocks, "csr") + self._pattern.astype(bool))
         pattern.sort_indices()
         index = np.int32 if pattern.nnz < 2**31 else np.int64
-        pattern.indices, pattern.indptr = pattern.indices.astype(index), pattern.indptr.astype(index)
+        pattern.indices, pattern.indptr = (
+            pattern.indices.astype(index),
+            pattern.indptr.astype(index),
+        )
         self._pattern = pattern
 
     def _nearby(self, x: Vector, entries: Vector) -> Iterator[Vector]:
@@ -175,10 +178,9 @@ def _gradients(rows: Bound, x: Vector, lo: int, hi: int) -> Iterator[tuple[int, 
 
 
 @kernel
-def _add(
-    values: Vector, columns: Any, starts: Any, first: int, data: Vector, indices: Any, indptr: Any
-) -> bool:
+def _add(block: Any, first: int, matrix: Any) -> bool:
     """Add a block of gradients to a CSR matrix. Tells whether each entry found its place."""
+    (values, columns, starts), (data, indices, indptr) = block, matrix
     found = True
     for i in range(starts.size - 1):
         end = indptr[first + i + 1]
@@ -186,7 +188,9 @@ def _add(
             place, beyond = np.intp(indptr[first + i]), np.intp(end)
             while place < beyond:
                 middle = (place + beyond) >> 1
-                place, beyond = (middle + 1, beyond) if indices[middle] < columns[p] else (place, middle)
+                place, beyond = (
+                    (middle + 1, beyond) if indices[middle] < columns[p] else (place, middle)
+                )
             if place < end and indices[place] == columns[p]:
                 data[place] += values[p]
             else:

@@ -20,7 +20,14 @@ from sparsenleq.residual.dual.steps import statements
 _OPERAND = re.compile(r"(?<![\w.%@!#\"$-])(?:0x[0-9A-F]+|-?\d+(?:\.\d+e[+-]\d+)?|true|false)\b")
 _TABLE = re.compile(r'^@"?\.const\.(?:array\.data|bytes).*? (c".*"|zeroinitializer)', re.MULTILINE)
 _INSTRUCTION = re.compile(r"^  (?:\S+ = )?(.*?)(?:, align \d+)?(?:, !.*)?$", re.MULTILINE)
-_INHERITED = (False, True, {"contract"})  # the usual settings of fastmath
+_WRAPPER = re.compile(r"^define [^\n]*@(?:_ZN7cpython|cfunc\.).*?^}", re.MULTILINE | re.DOTALL)
+
+# A function takes the options that it does not set from whichever function calls it first.
+_INHERITED = [
+    {"fastmath": fastmath, "error_model": model}
+    for fastmath in (False, True, {"contract"})
+    for model in ("python", "numpy")
+]
 _UNCHANGING = ("numpy", "math", "numba", "builtins", "operator")
 
 
@@ -43,10 +50,10 @@ def require_unchanged(function: Any, args: Any, names: list[str]) -> None:
     if args not in function.overloads:
         function.compile(args)  # so that the next twin has something to be compared with
         return
-    compiled, options = function.overloads[args], dict(function.targetoptions)
-    # Without a setting of its own, it took that of whichever function called it first.
-    for setting in [options["fastmath"]] if "fastmath" in options else _INHERITED:
-        fresh = _copy(function, options | {"fastmath": setting, "nopython": True})
+    compiled = function.overloads[args]
+    settings = [inherited | function.targetoptions for inherited in _INHERITED]
+    for options in {repr(options): options for options in settings}.values():
+        fresh = _copy(function, options | {"forceinline": False})
         fresh.compile(compiled.signature)
         if _constants(fresh.overloads[args].library) == _constants(compiled.library):
             return
@@ -71,7 +78,10 @@ def _copy(function: Any, options: dict[str, Any]) -> Any:
 def _constants(library: Any) -> tuple[Any, ...]:
     """The floats in their order; all numbers, whose order can vary; and the constant arrays."""
     text = str(library._get_module_for_linking())  # the only form that a cached function keeps
+    text = _WRAPPER.sub("", text)
     instructions = [line for line in _INSTRUCTION.findall(text) if "phi " not in line[:4]]
-    ordered = [n for line in instructions for n in _OPERAND.findall(line) if not n.lstrip("-").isdigit()]
+    ordered = [
+        n for line in instructions for n in _OPERAND.findall(line) if not n.lstrip("-").isdigit()
+    ]
     numbers = Counter(n for line in _INSTRUCTION.findall(text) for n in _OPERAND.findall(line))
     return ordered, numbers, _TABLE.findall(text)

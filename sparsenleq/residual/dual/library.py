@@ -182,7 +182,12 @@ def _dot(a: Any, b: Any, out: Any = None) -> Loop | None:
 
     if out is not None:
         return into
-    loops = {(1, 1): inner, (2, 1): matrix_vector, (1, 2): lambda a, b: b.T @ a, (2, 2): matrix_matrix}
+    loops = {
+        (1, 1): inner,
+        (2, 1): matrix_vector,
+        (1, 2): lambda a, b: b.T @ a,
+        (2, 2): matrix_matrix,
+    }
     return loops.get((a.ndim, b.ndim))
 
 

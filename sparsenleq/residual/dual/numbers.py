@@ -180,7 +180,9 @@ def has_memory(kind: Any) -> bool:
     if is_discrete(kind) or isinstance(kind, types.Number):
         return False
     inside = parts(kind)
-    return inside is None or isinstance(kind, types.Array | types.List) or any(map(has_memory, inside))
+    return (
+        inside is None or isinstance(kind, types.Array | types.List) or any(map(has_memory, inside))
+    )
 
 
 def lift(kind: Any, number: Any) -> Any:

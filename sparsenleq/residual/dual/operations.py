@@ -123,7 +123,9 @@ def strip(context: Any, builder: Any, result: Any, values: list[Value]) -> Any:
         return value_of(builder, code)
     if isinstance(kind, types.BaseTuple):
         pairs = zip(result, unpack(builder, values[0]), strict=True)
-        return context.make_tuple(builder, result, [strip(context, builder, k, [v]) for k, v in pairs])
+        return context.make_tuple(
+            builder, result, [strip(context, builder, k, [v]) for k, v in pairs]
+        )
     context.nrt.incref(builder, kind, code)
     if kind == result:
         return code
@@ -142,10 +144,14 @@ def promote(context: Any, builder: Any, result: Any, values: list[Value]) -> Any
             with cgutils.if_unlikely(builder, _overlap(context, builder, mine, theirs)):
                 reason = "it writes values that depend on x to an array that has another name too"
                 advice = "Give each work array its own memory."
-                context.call_conv.return_user_exc(builder, NotDifferentiable, (reason, None, advice))
+                context.call_conv.return_user_exc(
+                    builder, NotDifferentiable, (reason, None, advice)
+                )
     if isinstance(result, types.BaseTuple):
         pairs = zip(result, unpack(builder, value), strict=True)
-        return context.make_tuple(builder, result, [promote(context, builder, k, [v]) for k, v in pairs])
+        return context.make_tuple(
+            builder, result, [promote(context, builder, k, [v]) for k, v in pairs]
+        )
     if isinstance(result, types.Array) and result.dtype != value.kind.dtype:
         return elementwise(context, builder, result, [value], 0, False)
     context.nrt.incref(builder, *value)
@@ -163,7 +169,9 @@ def _overlap(context: Any, builder: Any, *arrays: Value) -> Any:
     for kind, code in arrays:
         a = context.make_array(kind)(context, builder, code)
         shape, strides = (cgutils.unpack_tuple(builder, t) for t in (a.shape, a.strides))
-        extents += arrayobj.get_array_memory_extents(context, builder, kind, a, shape, strides, a.data)
+        extents += arrayobj.get_array_memory_extents(
+            context, builder, kind, a, shape, strides, a.data
+        )
     return arrayobj.extents_may_overlap(context, builder, *extents)
 
 
@@ -171,6 +179,7 @@ def elementwise(
     context: Any, builder: Any, result: Any, values: list[Value], formula: Any, into_last: bool
 ) -> Any:
     """A formula of scalars and arrays, broadcast, as a new value or into the last operand."""
+    values = [_present(context, builder, value) for value in values]
     arrays = {
         k: context.make_array(kind)(context, builder, code)
         for k, (kind, code) in enumerate(values)
@@ -209,7 +218,9 @@ def elementwise(
     return out._getvalue()
 
 
-def _broadcast(context: Any, builder: Any, ndim: int, arrays: list[Any], to_last: bool) -> list[Any]:
+def _broadcast(
+    context: Any, builder: Any, ndim: int, arrays: list[Any], to_last: bool
+) -> list[Any]:
     one = cgutils.intp_t(1)
     shapes = [cgutils.unpack_tuple(builder, array.shape) for array in arrays]
     shapes = [[one] * (ndim - len(shape)) + shape for shape in shapes]
@@ -258,7 +269,9 @@ def _evaluate(context: Any, builder: Any, formula: Formula | int, scalars: list[
         return Value(number, chosen)
     if function in PRODUCTS and len(active) == 2:
         return Value(number, number.product(context, builder, y, *(a.code for a in operands)))
-    terms = [Term(_slope(context, builder, function, k, plain, y), operands[k].code) for k in active]
+    terms = [
+        Term(_slope(context, builder, function, k, plain, y), operands[k].code) for k in active
+    ]
     return Value(number, number.chain(context, builder, y, terms))
 
 
@@ -268,7 +281,9 @@ def _slope(context: Any, builder: Any, function: Any, k: int, plain: list[Value]
     context = _without_exceptions(context)
     if isinstance(function, Power):
         p = function.exponent
-        return builder.fmul(DOUBLE(p), _power(context, builder, plain[0].code, p - 1)) if p else ZERO
+        return (
+            builder.fmul(DOUBLE(p), _power(context, builder, plain[0].code, p - 1)) if p else ZERO
+        )
     rule = SLOPES[function][k]
     if isinstance(rule, float):
         return DOUBLE(rule)
@@ -304,6 +319,13 @@ def _apply(context: Any, builder: Any, function: Any, values: list[Value]) -> An
     form = typing.resolve_function_type(kind, tuple(types.unliteral(v.kind) for v in values), {})
     y = context.get_function(kind, form)(builder, _folded(context, builder, values, form.args))
     return context.cast(builder, y, form.return_type, types.float64)
+
+
+def _present(context: Any, builder: Any, value: Value) -> Value:
+    """What an optional value holds. None raises."""
+    if isinstance(value.kind, types.Optional):
+        return Value(value.kind.type, _cast(context, builder, value, value.kind.type))
+    return value
 
 
 def _cast(context: Any, builder: Any, value: Value, kind: Any) -> Any:

@@ -44,11 +44,13 @@ class Rewriter:
         self._fused: dict[str, Step] = {}
 
     def lifted_types(self) -> dict[str, Any]:
-        """The type of each active variable. Those of iterators and the result follow by themselves."""
+        """The type of each active variable. Those of iterators and the result follow."""
         lifted, wanted = {}, self._active - returned(self._steps)
         for step in self._steps:
             name = step.target.name if step.target else ""
-            if name in wanted and not isinstance(self._kinds[name], types.IteratorType | types.Pair):
+            if name in wanted and not isinstance(
+                self._kinds[name], types.IteratorType | types.Pair
+            ):
                 with located(step):
                     lifted[name] = self._lifted(name)
         return lifted
@@ -120,9 +122,8 @@ class Rewriter:
     def _passive(self, step: Step, writer: Writer) -> None:
         """Keep the statement. If it makes memory that is active later on, promote that."""
         target, value = step.target, getattr(step.statement, "value", None)
-        if target is None or target.name not in self._active or step.expression == "phi":
-            writer.statements.append(step.statement)
-        elif isinstance(value, ir.Arg) or step.expression in ("null", "undef"):
+        only_names = isinstance(value, ir.Arg) or step.expression in ("phi", "null", "undef")
+        if target is None or target.name not in self._active or only_names:
             writer.statements.append(step.statement)
         elif not has_memory(self._kinds[target.name]):
             writer.assign(writer.assign(value), target)
@@ -187,7 +188,9 @@ class Rewriter:
             elif isinstance(self._kinds[source.name], types.Array):
                 statement.value = self._copy(writer, source, result)
             else:
-                statement.value = writer.perform(operation(operations.build_array, result), [source])
+                statement.value = writer.perform(
+                    operation(operations.build_array, result), [source]
+                )
         if step.target is None or step.expression == "phi":
             writer.statements.append(statement)
         else:
@@ -207,5 +210,7 @@ def _stripped(kind: Any) -> Any:
     if isinstance(kind, types.Array):
         return kind.copy(layout="A")
     if isinstance(kind, types.BaseTuple):
-        return types.BaseTuple.from_types(list(map(_stripped, kind)), getattr(kind, "instance_class", None))
+        return types.BaseTuple.from_types(
+            list(map(_stripped, kind)), getattr(kind, "instance_class", None)
+        )
     raise NotDifferentiable(f"it inspects a {kind} that depends on x")

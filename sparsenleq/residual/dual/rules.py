@@ -70,7 +70,10 @@ _RULES: dict[tuple[Any, ...], tuple[Slope, ...]] = {
     (math.log10, np.log10): (lambda x, y: 1 / (LN10 * x),),
     (math.log1p, np.log1p): (lambda x, y: 1 / (1 + x),),
     (np.logaddexp,): (lambda a, b, y: 1 / (1 + exp(b - a)), lambda a, b, y: 1 / (1 + exp(a - b))),
-    (np.logaddexp2,): (lambda a, b, y: 1 / (1 + 2 ** (b - a)), lambda a, b, y: 1 / (1 + 2 ** (a - b))),
+    (np.logaddexp2,): (
+        lambda a, b, y: 1 / (1 + 2 ** (b - a)),
+        lambda a, b, y: 1 / (1 + 2 ** (a - b)),
+    ),
     (math.sin, np.sin): (lambda x, y: cos(x),),
     (math.cos, np.cos): (lambda x, y: -sin(x),),
     (math.tan, np.tan): (lambda x, y: 1 + y * y,),

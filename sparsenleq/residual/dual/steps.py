@@ -173,7 +173,7 @@ def _call(statement: Any, kinds: dict[str, Any], bindings: dict[str, Any]) -> St
         return step
     elif isinstance(callee, types.Function):
         step.function = callee.typing_key
-        step.name = getattr(step.function, "__name__", str(step.function))
+        step.name = getattr(step.function, "__name__", type(step.function).__name__)
     if len(step.operands) == getattr(step.function, "nin", -2) + 1:
         step.out = step.operands.pop()
     return _classified(step, kinds)
@@ -183,15 +183,16 @@ def _classified(step: Step, kinds: dict[str, Any]) -> Step:
     """Give a role to the call of a function that is not the user's own."""
     function, result = step.function, kinds[step.statement.target.name]
     operands = [kinds[operand.name] for operand in step.operands]
+    operands = [kind.type if isinstance(kind, types.Optional) else kind for kind in operands]
     numeric = all(isinstance(kind, REAL | types.Array) for kind in operands) and not step.keywords
-    is_library = getattr(function, "__module__", None) or "numpy"
-    is_library = is_library.partition(".")[0] in ("numpy", "math", "builtins", "_operator")
+    home = getattr(function, "__module__", None) or "numpy"
+    is_library = home.partition(".")[0] in ("numpy", "math", "builtins", "_operator")
     if function is np.asarray and operands:  # a view, unless it converts
         same = isinstance(operands[0], types.Array) and operands[0].dtype == result.dtype
         function = np.reshape if same else np.array
-    if function in FLAT and step.out is None and len(operands) < 3 and "out" not in step.keywords:
-        step.role = Role.INSPECT
-    elif is_discrete(result) and result != types.none and is_library:
+    may_write = step.out is not None or len(operands) > 2 or "out" in step.keywords
+    gives_whole = is_library and is_discrete(result) and result != types.none
+    if gives_whole or (function in FLAT and not may_write):
         step.role = Role.INSPECT
     elif function in _SHARING or function in _COPYING:
         step.role = Role.SHARE if function in _SHARING else Role.COPY

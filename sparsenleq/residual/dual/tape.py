@@ -49,7 +49,9 @@ class Taped(Number):
         self, context: Any, builder: Any, value: ir.Value, offset: Any, reader: Any
     ) -> ir.Value:
         column = builder.add(reader.row, offset)
-        return self._record(context, builder, value, reader.tape, [column, _INDEX(READ), ZERO, ZERO])
+        return self._record(
+            context, builder, value, reader.tape, [column, _INDEX(READ), ZERO, ZERO]
+        )
 
     def _record(self, context: Any, builder: Any, value: Any, tape: Any, fields: Any) -> ir.Value:
         """A full tape goes on counting, and overwrites its last node: the caller starts again."""

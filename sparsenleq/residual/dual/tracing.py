@@ -74,7 +74,9 @@ def read(context: Any, builder: Any, result: Any, values: list[Value]) -> Any:
     reader = _Reader(context, builder, ref=array.parent, cast_ref=True)
     distance = builder.sub(builder.ptrtoint(pointer, cgutils.intp_t), reader.origin)
     offset = builder.ashr(distance, distance.type(3), flags=["exact"])
-    reader.least = builder.select(builder.icmp_signed("<", offset, reader.least), offset, reader.least)
+    reader.least = builder.select(
+        builder.icmp_signed("<", offset, reader.least), offset, reader.least
+    )
     reader.most = builder.select(builder.icmp_signed(">", offset, reader.most), offset, reader.most)
     value = arrayobj.load_item(context, builder, kind, pointer)
     if isinstance(result, Number):
@@ -100,7 +102,9 @@ def views(arguments: set[str], steps: list[Step], kinds: dict[str, Any]) -> set[
 
 
 def _is_view(step: Step, kinds: dict[str, Any]) -> bool:
-    if step.role is not Role.SHARE or not isinstance(kinds[step.statement.target.name], types.Array):
+    if step.role is not Role.SHARE or not isinstance(
+        kinds[step.statement.target.name], types.Array
+    ):
         return False
     if step.expression in ("getitem", "static_getitem"):
         return not _is_fancy(step, kinds)
@@ -168,7 +172,9 @@ def _wholes(step: Step, traced: set[str], kinds: dict[str, Any]) -> list[ir.Var]
     if written is not None and written.name in traced:
         advice = "A row may only read x."
         raise NotDifferentiable("a row writes to x", step.statement.loc, advice)
-    asks_shape = step.role is Role.INSPECT and (step.expression == "getattr" or step.function is len)
+    asks_shape = step.role is Role.INSPECT and (
+        step.expression == "getattr" or step.function is len
+    )
     if (
         asks_shape
         or is_read(step, traced, kinds)

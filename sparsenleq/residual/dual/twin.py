@@ -68,7 +68,9 @@ class Twin:
         if self.is_starred:  # numba may have noted them as a plain tuple
             args[-1] = types.StarArgTuple.from_types(list(args[-1]))
         differentiates = isinstance(self.number, Number)
-        return Compiled(tuple(args), lift(self.result, self.number) if differentiates else self.result)
+        return Compiled(
+            tuple(args), lift(self.result, self.number) if differentiates else self.result
+        )
 
 
 def _is_users(function: Any) -> bool:
@@ -116,7 +118,7 @@ def compile_twin(twin: Twin) -> tuple[Twin, Compiled]:
         more = need.positions
     except errors.NumbaError as error:
         reason = "numba cannot compile this for a value that depends on x"
-        raise NotDifferentiable(reason, error.loc) from error
+        raise NotDifferentiable(reason, getattr(error, "loc", None)) from error
     else:
         (done,) = dispatcher.overloads.values()
         return twin, lifted._replace(descriptor=done.fndesc, library=done.library)
@@ -201,7 +203,12 @@ class _Analysis:
     def _classify(self) -> None:
         state, twin = self._state, self._twin
         self.kinds, _, self._calls, _ = typed_passes.type_inference_stage(
-            state.typingctx, state.targetctx, state.func_ir, twin.args, twin.result, twin.function.locals
+            state.typingctx,
+            state.targetctx,
+            state.func_ir,
+            twin.args,
+            twin.result,
+            twin.function.locals,
         )
         self._unpack_starred_calls()
         self.steps = steps(state.func_ir, self.kinds)
@@ -233,11 +240,12 @@ class _Analysis:
         more = set()
         for step in self.steps:
             k = _position(step)
-            if k is not None and step.statement.target.name in self.active:
-                if k not in self._twin.active and has_memory(self._twin.args[k]):
-                    with located(self._first_write() or step):
-                        lift(self._twin.args[k], self._twin.number)
-                    more.add(k)
+            if k is None or k in self._twin.active or not has_memory(self._twin.args[k]):
+                continue
+            if step.statement.target.name in self.active:
+                with located(self._first_write() or step):
+                    lift(self._twin.args[k], self._twin.number)
+                more.add(k)
         if more:
             raise _NeedsActive(frozenset(more))
 
@@ -344,7 +352,9 @@ _JITTED: dict[Any, Any] = {}  # the loops of the library, by their code
 def _scalar_form(ufunc: Any) -> Any:
     """The function inside a `numba.vectorize`, with what that has compiled of it."""
     inner = ufunc._dispatcher
-    function = numba.njit(error_model="numpy", fastmath=inner.targetoptions.get("fastmath", False))(inner.py_func)
+    function = numba.njit(error_model="numpy", fastmath=inner.targetoptions.get("fastmath", False))(
+        inner.py_func
+    )
     function.overloads.update({form.args: done for form, done in inner.overloads.items()})
     return function
 
@@ -358,7 +368,9 @@ def _numbas_own(typing: Any, function: Any, args: Any, keywords: Any) -> tuple[A
     if isinstance(kind, types.Function):
         form = typing.resolve_function_type(kind, args, keywords)
         for template in kind.templates:
-            for dispatcher, _ in template._impl_cache.values() if hasattr(template, "_get_impl") else ():
+            for dispatcher, _ in (
+                template._impl_cache.values() if hasattr(template, "_get_impl") else ()
+            ):
                 compiled = dispatcher and dispatcher.overloads.get(form.args)
                 if compiled and compiled.entry_point == kind.get_impl_key(form):
                     return dispatcher, form
