@@ -3,6 +3,7 @@
 The names below and those of `sparsenleq.problems` are public. All other modules are internal.
 """
 
+from sparsenleq.derivatives import differentiate, rows
 from sparsenleq.inspection import JacobianCheck, check_jacobian, detect_sparsity
 from sparsenleq.methods.anderson import Anderson
 from sparsenleq.methods.bfgs_trust_region import BFGSTrustRegion
@@ -40,5 +41,7 @@ __all__ = [
     "TrustRegion",
     "check_jacobian",
     "detect_sparsity",
+    "differentiate",
+    "rows",
     "solve",
 ]

@@ -67,6 +67,7 @@ class Result(OptimizeResult):
         ``nfev`` and ``time``.
     times : dict
         Seconds spent on ``"residual"``, ``"jacobian"``, ``"linear solver"`` and ``"other"``.
+        With `rows` or ``derivatives="exact"``, ``"compilation"`` is counted apart.
     """
 
     def __repr__(self) -> str:

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsenleq.core import threads
+from sparsenleq.core.compilation import compilation_apart
 from sparsenleq.core.ranks import jointly, require_same, share_of_cores
 from sparsenleq.driver.chain import chain
 from sparsenleq.driver.loop import Run
@@ -18,6 +20,7 @@ from sparsenleq.linear.select import select_solver
 from sparsenleq.methods.base import Method
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linearisation import Linearisation
+from sparsenleq.residual.exact import select_residual
 from sparsenleq.residual.layout import Layout, numbers
 from sparsenleq.residual.operators import UserOperators
 from sparsenleq.residual.options import Options
@@ -35,6 +38,7 @@ def solve(
     jac: Any = None,
     jvp: Callable[..., Any] | None = None,
     vjp: Callable[..., Any] | None = None,
+    derivatives: str = "auto",
     bandwidth: tuple[int, int] | None = None,
     sparsity: Any = None,
     symmetric: bool | None = None,
@@ -78,6 +82,9 @@ def solve(
         directly. Beside ``jvp``, a matrix may be approximate: it only builds the preconditioner.
     jvp, vjp : callable, optional
         ``jvp(x, v, *args)`` is J v, and ``vjp(x, v, *args)`` is J'v (conjugated, if complex).
+    derivatives : {"auto", "differences", "exact"}
+        Where J comes from without ``jac`` or ``jvp``. ``"exact"`` compiles it from a numba
+        residual; see `differentiate`. ``"auto"`` is exact for `rows`, and differences otherwise.
     bandwidth : (int, int), optional
         The diagonals below and above the main one. Found from F when not given.
     sparsity : matrix, optional
@@ -181,9 +188,10 @@ class Solver:
                 layout = jointly(self._options.comm, lambda: Layout.of(start))
                 user, point, linearisation = self._parts(layout)
                 user.reset(args)
-                point.start(user.as_vector(start))
-                linearisation.reset()
-                return Run(point, linearisation, user).follow(self._stages)
+                with compilation_apart(user.clock) if user.compiles else nullcontext():
+                    point.start(user.as_vector(start))
+                    linearisation.reset()
+                    return Run(point, linearisation, user).follow(self._stages)
         finally:
             self._in_use.release()
 
@@ -193,7 +201,7 @@ class Solver:
         if changed if comm is None else any(comm.allgather(changed)):
             require_same(comm, {"a complex x0": layout.is_complex})
             self._kept = None
-            user = UserResidual(self._fun, self._options, layout)
+            user = select_residual(self._fun, self._options, layout)
             point, operators = Iterate(user), UserOperators(user)
             source = select_source(point, user, self._stages[0].method._step_rule())
             callbacks = operators.inverse, lambda: operators.preconditioner(point.x)

@@ -14,8 +14,9 @@ from sparsenleq import problems
 
 ROOT = Path(__file__).parents[1]
 LAYERS = """
-    __main__ __init__ problems solver continuation sensitivity inspection driver stopping methods
-    globalization quasi_newton model jacobian sparsity residual linear core result status
+    __main__ __init__ problems solver continuation sensitivity inspection derivatives driver
+    stopping methods globalization quasi_newton model jacobian sparsity residual linear
+    core result status
 """.split()  # noqa: SIM905
 
 

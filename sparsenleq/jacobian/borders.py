@@ -154,7 +154,8 @@ class Bordered(Deferred):
         t = point.residual.precision ** (-1 / 6) / point.space.max_norm(v)  # from eps^1/2 to ^1/3
         self._own_calls += 2
         with point.pool.take(1) as (out,):
-            central_derivative(point, h * v, t, out)
+            if not point.residual.exact_products(point.x, h * v, None, out[np.newaxis]):
+                central_derivative(point, h * v, t, out)
             return np.nan_to_num(out[self._rows], posinf=0.0, neginf=0.0)
 
 

@@ -30,7 +30,9 @@ class Coloured(JacobianSource):
     ``signs`` gives the direction of each unknown's step.
     """
 
-    def __init__(self, point: Point, steps: Steps, compression: Compression, signs: Any = None) -> None:
+    def __init__(
+        self, point: Point, steps: Steps, compression: Compression, signs: Any = None
+    ) -> None:
         super().__init__(point)
         self._steps, self.compression, self._signs = steps, compression, signs
         self._full = isinstance(compression, FullCompression)
@@ -71,6 +73,8 @@ class Coloured(JacobianSource):
             steps.fill(h)
             if self._signs is not None:
                 h *= self._signs
+            if self._exactly(h):
+                break
             if not steps.central or self._central(h) == math.inf:
                 self._within_domain(h)
             if steps.rule is not None:
@@ -109,6 +113,13 @@ class Coloured(JacobianSource):
             influence(point, self.compression.matrix, influences)
             if not point.space.any((influences * np.abs(h) >= LOST)[lost].any()):
                 return
+
+    def _exactly(self, h: Vector) -> bool:
+        """Take each response to h from the residual's own derivatives, if it has any."""
+        point, colours, responses = self.point, self.compression.colours, self.compression.responses
+        if not point.residual.exact_products(point.x, h, colours, responses):
+            return False
+        return self._assemble(point.space.zeros(), h) < math.inf
 
     def _within_domain(self, h: Vector) -> float:
         """Forward differences. A column where F is undefined is turned round, then shortened."""

@@ -93,6 +93,8 @@ def central_derivative(point: Point, v: Vector, t: float, out: Vector) -> float:
 
 def difference_product(point: Point, steps: Steps, v: Vector, out: Vector) -> None:
     """out = J v, by a step that is lengthened if F does not notice it."""
+    if point.residual.exact_products(point.x, v, None, out[np.newaxis]):
+        return
     length = point.relative(v)
     if not 1e-290 < length < math.inf:
         out.fill(0.0 if length < math.inf else math.nan)

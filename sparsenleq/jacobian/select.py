@@ -9,6 +9,7 @@ from scipy import sparse
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.base import Approximated, Deferred, JacobianSource
 from sparsenleq.jacobian.matrix_free import MatrixFree
+from sparsenleq.jacobian.rows import TracedRows
 from sparsenleq.jacobian.steps import StepRule, Steps
 from sparsenleq.jacobian.structure import Detected, hinted
 from sparsenleq.jacobian.supplied import SuppliedJacobian, SuppliedProducts
@@ -17,6 +18,7 @@ from sparsenleq.linear.operator import Apply, Operator, Products
 from sparsenleq.residual.operators import UserOperators, is_constant
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.point import Point
+from sparsenleq.residual.rows import RowResidual
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.status import Status, Stop
 
@@ -28,6 +30,8 @@ def select_source(point: Point, user: UserResidual, rule: StepRule | None) -> Ja
     options, operators = user.options, UserOperators(user)
     if isinstance(options.jac, type) and issubclass(options.jac, JacobianSource):
         return options.jac(point)
+    if isinstance(user, RowResidual) and options.may_differentiate and options.comm is None:
+        return TracedRows(point, user)
     steps = Steps(point, rule)
 
     def transpose(forward: Apply, x: Vector) -> Apply | None:

@@ -1,5 +1,7 @@
 """The seam behind which every system of equations stands."""
 
+from typing import Any
+
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import EPS, Space, Vector
 from sparsenleq.residual.box import Box
@@ -25,6 +27,13 @@ class Residual:
     def evaluate(self, x: Vector, out: Vector) -> None:
         """out = F(x), or NaN where F is undefined. First x is projected on the box."""
         raise NotImplementedError
+
+    def exact_products(self, x: Vector, v: Vector, colours: Any, out: Vector) -> bool:
+        """out[c] = J(x) times the entries of v that have colour c, or all if there are no colours.
+
+        Tells whether that was possible, and the products are finite. If not, differences serve.
+        """
+        return False
 
     def start(self, x0: Vector, x: Vector, f: Vector) -> None:
         """Copy x0 into x, and put F(x0) in f."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsenleq.linear import krylov, select
 
+DERIVATIVES = ("auto", "differences", "exact")
 KRYLOV_METHODS = tuple(krylov.METHODS)
 LINEAR_SOLVERS = ("auto", *select.DIRECT_SOLVERS, *KRYLOV_METHODS)
 PRECONDITIONERS = ("auto", *select.PRECONDITIONERS)
@@ -24,6 +25,7 @@ class Options:
     jac: Any = None
     jvp: Callable[..., Any] | None = None
     vjp: Callable[..., Any] | None = None
+    derivatives: str = "auto"
     bandwidth: tuple[int, int] | None = None
     sparsity: Any = None
     symmetric: bool | None = None
@@ -66,6 +68,12 @@ class Options:
             raise TypeError("jac must be a function, a matrix or a LinearOperator, or left out")
         if self.symmetric not in (None, True, False):
             raise TypeError("symmetric must be True, False or None")
+        if not _one_of(self.derivatives, DERIVATIVES):
+            raise ValueError(
+                f"unknown derivatives {self.derivatives!r}; use one of {', '.join(DERIVATIVES)}"
+            )
+        if self.differentiates and self.comm is not None:
+            raise ValueError('derivatives="exact" cannot see across ranks: with comm, supply jvp')
         self._check_limits()
         self._check_structure()
         self._check_linear_algebra()
@@ -113,6 +121,16 @@ class Options:
             )
         if self.names_preconditioner and not self.may_iterate:
             raise ValueError(f"linear_solver={solver!r} is not iterative: drop the preconditioner")
+
+    @property
+    def may_differentiate(self) -> bool:
+        """Whether derivatives may be compiled from ``fun``."""
+        return self.derivatives != "differences" and self.jac is None and self.jvp is None
+
+    @property
+    def differentiates(self) -> bool:
+        """Whether they must be."""
+        return self.derivatives == "exact" and self.may_differentiate
 
     @property
     def names_preconditioner(self) -> bool:

@@ -24,10 +24,15 @@ class UserResidual(Residual):
     ----------
     domain_error
         The last error with which ``fun`` refused a point.
+    compiles
+        Whether the solve compiles code from ``fun``.
     """
+
+    compiles = False
 
     def __init__(self, fun: Callable[..., Any], options: Options, layout: Layout) -> None:
         self._fun, self.options, self.layout = fun, options, layout
+        self._inplace = options.inplace
         space = Space(layout.n, options.comm)
         super().__init__(space, Clock(space, options.max_time), jointly(space.comm, self._box))
         self.reset(())
@@ -62,7 +67,7 @@ class UserResidual(Residual):
             self.box.require_inside(x)
 
     def _first_residual(self, x0: Vector, x: Vector, f: Vector) -> None:
-        inplace = self.options.inplace
+        inplace = self._inplace
         if inplace:
             f.fill(np.nan)
         try:
@@ -97,7 +102,7 @@ class UserResidual(Residual):
             self.domain_error = error.with_traceback(None)
             out.fill(np.nan)
             return
-        if not self.options.inplace:
+        if not self._inplace:
             value = numbers(value, "what fun returns")
             if value.dtype.kind == "c" and not self.layout.is_complex:  # as (-1.0) ** 0.5 is
                 value = np.where(value.imag == 0, value.real, np.nan)
@@ -107,7 +112,7 @@ class UserResidual(Residual):
         self.nfev += 1
         shaped, previous = self.layout.shaped, self.clock.switch("residual")
         try:
-            if self.options.inplace:
+            if self._inplace:
                 return self._fun(shaped(x), shaped(out), *self.args)
             return self._fun(shaped(x.copy()), *self.args)
         finally:
