@@ -27,6 +27,7 @@ METHODS = [
 ]
 SECTIONS = {
     "Solving": [snl.solve, snl.Solver, snl.Result, snl.Status],
+    "Exact derivatives": [snl.differentiate, snl.rows],
     "Inspecting a residual": [snl.detect_sparsity, snl.check_jacobian, snl.JacobianCheck],
     "Methods": METHODS,
     "Limited-memory matrices": [snl.CompactBroydenClass, snl.CompactBFGS],

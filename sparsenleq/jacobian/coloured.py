@@ -73,6 +73,8 @@ class Coloured(JacobianSource):
             steps.fill(h)
             if self._signs is not None:
                 h *= self._signs
+            if self._exactly(h):
+                break
             if not steps.central or self._central(h) == math.inf:
                 self._within_domain(h)
             if steps.rule is not None:
@@ -112,6 +114,13 @@ class Coloured(JacobianSource):
             influence(point, self.compression.matrix, influences)
             if not point.space.any((influences * np.abs(h) >= LOST)[lost].any()):
                 return
+
+    def _exactly(self, h: Vector) -> bool:
+        """Take each response to h from the residual's own derivatives, if it has any."""
+        point, colours, responses = self.point, self.compression.colours, self.compression.responses
+        if not point.residual.exact_products(point.x, h, colours, responses):
+            return False
+        return self._assemble(point.space.zeros(), h) < math.inf
 
     def _within_domain(self, h: Vector) -> float:
         """Forward differences. A column where F is undefined is turned round, then shortened."""
