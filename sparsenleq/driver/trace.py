@@ -62,7 +62,7 @@ class Trace:
             while True:
                 self._advance()
                 self._log.point(path.here.x, path.here.p)
-                if path.here.p in self._span:
+                if path.here.p == self._family.ends[path.here.direction > 0]:
                     return Stop(Status.END_OF_SPAN)
                 self._check_growth(path.here.p)
                 self._log.check_limit()

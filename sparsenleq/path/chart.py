@@ -91,12 +91,10 @@ class Cubic:
         chord, first, last = self._weights(t)
         return self._a.p + chord * (self._b.p - self._a.p) + first + last
 
-    def dp(self) -> np.polynomial.Polynomial:
+    def dp(self, t: float) -> float:
         """dp/dt."""
         (first, last), chord = self.slopes, self._b.p - self._a.p
-        return np.polynomial.Polynomial(
-            [first, 6 * chord - 4 * first - 2 * last, 3 * (first + last) - 6 * chord]
-        )
+        return (1 - t) * (1 - 3 * t) * first + t * (3 * t - 2) * last + 6 * t * (1 - t) * chord
 
 
 @kernel

@@ -44,6 +44,11 @@ class Corrector:
         self._point, self._model, self._family, self._p = point, model, family, p
         self.obstacle = Status.STALLED
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether solves stay cheap and stable however near to singular J is."""
+        return self._model.solver.is_exact
+
     def tangent(self) -> Vector | None:
         """w = dx/dp, from a new Jacobian at the point."""
         self._model.jacobian()

@@ -18,6 +18,7 @@ from sparsenleq.path.family import Family
 from sparsenleq.status import Stop
 
 _SHORTEST = 2.0**-30  # an arc; below this the corrector sees mostly rounding error
+_CRAWL, _PATIENCE = 2.0**-16, 50  # so many steps in a row, each this short, lead nowhere
 _CORNER = 2.0**-10  # an arc; a turn that is still sharp at this length is a kink in G
 _GROWTH = 2.0  # the most from one arc to the next; also the most that a step may be too long
 _RETREAT = 0.4  # of an arc that has failed
@@ -57,7 +58,7 @@ class Follower:
             raise Stop(self.corrector.obstacle)
         self.here, self.arc = Node(point.x.copy(), p, w, direction), pace.first
         self._before: Node | None = None
-        self._failures, self._excess = 0, 1.0
+        self._failures, self._crawl, self._excess = 0, 0, 1.0
 
     def attempt(self) -> Node | None:
         """Try one step, and leave the point at its end. `accept` or `reject` must follow.
@@ -77,6 +78,7 @@ class Follower:
 
     def accept(self, node: Node) -> None:
         is_smooth = self._excess <= _GROWTH
+        self._crawl = 0 if self.arc > _CRAWL else self._crawl + 1
         self._before, self.here = self.here if is_smooth else None, node
         growth = 1 / max(self._excess, 1.0 if self._failures else 1 / _GROWTH) if is_smooth else 1
         self.arc, self._failures = min(growth * self.arc, self._pace.longest), 0
@@ -88,9 +90,8 @@ class Follower:
             self._before = None  # the cubic may span a kink
             if self._family.check_jacobian():
                 self._renew_tangent()
-                return
         self.arc *= _RETREAT
-        if self.arc < _SHORTEST:
+        if self.arc < _SHORTEST or self._crawl > _PATIENCE:
             raise Stop(self.corrector.obstacle)
 
     def _renew_tangent(self) -> None:

@@ -18,6 +18,9 @@ from sparsenleq.path.family import Family
 from sparsenleq.residual.user import UserResidual
 
 _STEP = 2.0**-16  # of the size of p, for dF/dp; it only steers, and a long step is safe from noise
+_OF_CHANGE = 2.0**-6  # the most, of the recent steps in p, which are short near a pole
+_LEAST_STEP = 0.6  # the power of the rounding unit that still leaves a few digits
+_MEMORY = 0.5  # of a step in p, at the next; one step across a fold may be short by chance
 _OF_SPAN = 0.5  # the unit of p, which with the longest arc sets the fewest points on a branch
 _OF_P = 4.0  # the same in multiples of |p|, so that a span over many decades is seen in each
 _DIGIT = 16.0  # times its error: an unknown below this has no right digit
@@ -41,6 +44,10 @@ class Parametrised(Family):
         self.ends, self.width = (min(span), max(span)), abs(span[1] - span[0])
         self._p, self._last_change = span[0], 0.0
         self._derivative = point.space.empty()
+        self._collapsed = np.abs(point.x) < _COLLAPSED * np.abs(point.x0)
+        if point.space.any(self._collapsed.any()):  # their difference steps have collapsed too
+            point.scales.start(np.where(self._collapsed, point.x0, point.x))
+            point.jump(point.x, point.f)
         self._suspicions, self._next_check, self._lowerings = 0, 1, 0
 
     def select(self, p: float) -> None:
@@ -53,7 +60,8 @@ class Parametrised(Family):
     def derivative(self) -> Vector | None:
         point, p, out = self._point, self._p, self._derivative
         size = min(max(abs(p), self._last_change) or self.width, self.width)
-        step = max(_STEP, math.sqrt(point.residual.precision)) * size
+        step = min(_STEP * size, _OF_CHANGE * self._last_change or math.inf)
+        step = max(step, point.residual.precision**_LEAST_STEP * size)
         h = math.copysign(max(step, 4 * math.ulp(p)), sum(self.ends) / 2 - p)
         try:
             for q in (p + h, p - h):
@@ -79,7 +87,7 @@ class Parametrised(Family):
         error = space.empty()
         if not model.solve(combine(noise, 1.0, noise, 1.0, point.f), error, 1e-3) < 1:
             error.fill(0.0)
-        self._zeros = size <= np.maximum(_DIGIT * np.abs(error), _COLLAPSED * np.abs(point.x0))
+        self._zeros = (size <= _DIGIT * np.abs(error)) | self._collapsed
         self._known = point.scales.at_start(np.where(self._zeros, 0.0, size), space.empty())
         change = space.max_norm(np.where(self._zeros, first.w, 0.0)) * self._unit(first.p)
         self._least_guess = _OF_LARGEST * space.max_norm(np.where(self._zeros, 0.0, size))
@@ -98,7 +106,8 @@ class Parametrised(Family):
 
     def follow(self, before: Node, here: Node) -> None:
         """After each step."""
-        self._lowerings, self._last_change = _MOST_LOWERINGS, abs(here.p - before.p)
+        self._lowerings = _MOST_LOWERINGS
+        self._last_change = max(abs(here.p - before.p), _MEMORY * self._last_change)
         np.maximum(self._sizes, np.abs(here.x), out=self._sizes)
 
     def check_jacobian(self) -> bool:
