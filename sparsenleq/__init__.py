@@ -3,6 +3,8 @@
 The names below and those of `sparsenleq.problems` are public. All other modules are internal.
 """
 
+from sparsenleq.branch import Branch
+from sparsenleq.continuation import continuation
 from sparsenleq.inspection import JacobianCheck, check_jacobian, detect_sparsity
 from sparsenleq.methods.anderson import Anderson
 from sparsenleq.methods.bfgs_trust_region import BFGSTrustRegion
@@ -16,6 +18,7 @@ from sparsenleq.methods.spectral_residual import SpectralResidual
 from sparsenleq.methods.trust_region import TrustRegion
 from sparsenleq.quasi_newton.operators import CompactBFGS, CompactBroydenClass
 from sparsenleq.result import Result
+from sparsenleq.sensitivity import sensitivity
 from sparsenleq.solver import Solver, solve
 from sparsenleq.status import Status
 
@@ -24,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Anderson",
     "BFGSTrustRegion",
+    "Branch",
     "Broyden",
     "CompactBFGS",
     "CompactBroydenClass",
@@ -39,6 +43,8 @@ __all__ = [
     "Status",
     "TrustRegion",
     "check_jacobian",
+    "continuation",
     "detect_sparsity",
+    "sensitivity",
     "solve",
 ]

@@ -9,6 +9,8 @@ class Status(IntEnum):
     RESIDUAL_TOLERANCE = 1
     STEP_TOLERANCE = 2
     ROUNDING_LEVEL = 3
+    END_OF_SPAN = 4
+    CLOSED_BRANCH = 5
 
     MAX_ITER = -1
     MAX_TIME = -2
@@ -31,6 +33,8 @@ MESSAGES = {
     Status.RESIDUAL_TOLERANCE: "The residual is within ftol.",
     Status.STEP_TOLERANCE: "The estimated relative error in x is within xtol.",
     Status.ROUNDING_LEVEL: "The residual is at the level of its own rounding error.",
+    Status.END_OF_SPAN: "The branch was followed to an end of the span.",
+    Status.CLOSED_BRANCH: "The branch closes on itself, and was followed all the way round.",
     Status.MAX_ITER: (
         "The iteration limit was reached. If the residual was still falling, raise max_iter or "
         "start again from result.x."

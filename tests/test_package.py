@@ -15,7 +15,8 @@ from sparsenleq import problems
 ROOT = Path(__file__).parents[1]
 LAYERS = """
     __main__ __init__ problems solver continuation sensitivity inspection driver stopping methods
-    globalization quasi_newton model jacobian sparsity residual linear core result status
+    path globalization quasi_newton model jacobian sparsity residual linear core branch result
+    status
 """.split()  # noqa: SIM905
 
 
