@@ -3,6 +3,8 @@
 The names below and those of `sparsenleq.problems` are public. All other modules are internal.
 """
 
+from sparsenleq.branch import Branch
+from sparsenleq.continuation import continuation
 from sparsenleq.derivatives import differentiate, rows
 from sparsenleq.inspection import JacobianCheck, check_jacobian, detect_sparsity
 from sparsenleq.methods.anderson import Anderson
@@ -17,6 +19,7 @@ from sparsenleq.methods.spectral_residual import SpectralResidual
 from sparsenleq.methods.trust_region import TrustRegion
 from sparsenleq.quasi_newton.operators import CompactBFGS, CompactBroydenClass
 from sparsenleq.result import Result
+from sparsenleq.sensitivity import sensitivity
 from sparsenleq.solver import Solver, solve
 from sparsenleq.status import Status
 
@@ -25,6 +28,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Anderson",
     "BFGSTrustRegion",
+    "Branch",
     "Broyden",
     "CompactBFGS",
     "CompactBroydenClass",
@@ -40,8 +44,10 @@ __all__ = [
     "Status",
     "TrustRegion",
     "check_jacobian",
+    "continuation",
     "detect_sparsity",
     "differentiate",
     "rows",
+    "sensitivity",
     "solve",
 ]

@@ -182,12 +182,8 @@ class Solver:
             self._chain = chain(method, self._options.max_iter)
 
         jointly(comm, check)
-<<<<<<< Updated upstream
         require_same(comm, {"method": repr(self._chain.first), **self._options.choices()})
-=======
-        require_same(comm, {"method": repr(self._stages), **self._options.choices()})
-        warn_of_ignored(self._stages[0].method, self._options)
->>>>>>> Stashed changes
+        warn_of_ignored(self._chain.first, self._options)
         self._fun = fun
         self._threads = None if comm is None else share_of_cores(comm)
         self._kept: tuple[UserResidual, Iterate, Linearisation] | None = None
