@@ -79,6 +79,7 @@ def test_degenerate_start():
     [
         ("obstacle", 64, "newton"),
         ("ornstein_zernike", 2048, "anderson"),
+        ("p_laplacian", 120, "trust-region"),
         ("reactor", 10_000, "trust-region"),
     ],
 )

@@ -19,7 +19,7 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 
 _PLAIN_GAIN = 0.25  # a full step that cuts ||F|| by this factor needs no second solve
-_LEAST_FACTOR = 1e-4  # below this the Newton path is ending at a singular J ...
+LEAST_FACTOR = 1e-4  # below this the Newton path is ending at a singular J ...
 _LEAST_STEP = 1e-3  # ... unless the step is still this long, as it is from a degenerate start
 _SHARPEST_CUT = 0.1  # of lambda at a time: far out, F grows faster than the estimate assumes
 _WORTH_A_RETRY = 4.0  # a lambda that could be this much larger is tried again
@@ -49,7 +49,7 @@ class Damping:
         if (c := model.correction(fresh=True)) is None:
             return None
         factor, ceiling = self._predicted(c), math.inf
-        while factor >= _LEAST_FACTOR or factor * model.error >= _LEAST_STEP:
+        while factor >= LEAST_FACTOR or factor * model.error >= _LEAST_STEP:
             trial = point.try_step(c, -factor)
             if factor == 1 and trial <= _PLAIN_GAIN * point.norm:
                 self._forget()
@@ -78,7 +78,7 @@ class Damping:
         change = self._length(axpy(-1.0, c, self._simplified))
         scale = change * self._length(c) * self._model.error
         factor = _BOLDNESS * self._last_step * simplified / scale if scale else 1.0
-        return max(factor, _LEAST_FACTOR) if factor < 1 else 1.0
+        return max(factor, LEAST_FACTOR) if factor < 1 else 1.0
 
     def _judge(self, c: Vector, factor: float, trial: float) -> tuple[bool, float]:
         """Whether the trial passes the test, and the a posteriori estimate of the best factor."""

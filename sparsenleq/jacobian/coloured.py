@@ -12,7 +12,12 @@ from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.compression import Compression, FullCompression
-from sparsenleq.jacobian.influence import influence, review_steps, sizes_where_curved
+from sparsenleq.jacobian.influence import (
+    influence,
+    review_steps,
+    sizes_where_curved,
+    steps_plainly_suit,
+)
 from sparsenleq.jacobian.matrix_free import difference_product
 from sparsenleq.jacobian.steps import GROWTH, LOST, Steps, power_of_two
 from sparsenleq.linear.matrices import Matrix
@@ -75,12 +80,12 @@ class Coloured(JacobianSource):
                 h *= self._signs
             if not steps.central or self._central(h) == math.inf:
                 self._within_domain(h)
-            if steps.rule is not None:
+            if steps.rule is not None or steps_plainly_suit(point, matrix, h):
                 break
             with point.pool.take(1) as (influences,):
                 lost, large = review_steps(point, influence(point, matrix, influences), h)
                 if lost:
-                    point.scales.stop_descent(point.x0, influences * np.abs(h) < LOST)
+                    point.scales.stop_descent(point.x, point.x0, influences * np.abs(h) < LOST)
                     self._lengthen(h, influences)
                 if not (large and point.scales.are_guessed):
                     break

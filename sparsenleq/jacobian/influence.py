@@ -12,9 +12,10 @@ from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.steps import LOST
 from sparsenleq.linear.magnitudes import column_maxima, row_sums
-from sparsenleq.linear.matrices import Matrix
+from sparsenleq.linear.matrices import Band, Matrix
 from sparsenleq.residual.point import Point
 
+_BLOCK = 1024  # rows, whose sums stay in the fastest cache
 _NO_TERMS = 1e-290  # stands for t_i = 0, so that its inverse is finite
 _LARGE_STEP = 2.0**-10  # of the size that J suggests; such a step may have met curvature
 _SHORTER = 2.0**-6  # the steps that test for curvature, over those that formed J
@@ -26,6 +27,17 @@ def influence(point: Point, J: Matrix, out: Vector) -> Vector:
     with point.pool.take(1) as (weights,):
         split(_invert_terms, out.size, row_sums(J, point.x, weights), point.f)
         return column_maxima(J, weights, out)
+
+
+def steps_plainly_suit(point: Point, J: Matrix, h: Vector) -> bool:
+    """A short cut through `review_steps` for a band: whether no step is lost, by the diagonal
+    alone, and none is large while the sizes are only guessed.
+    """
+    if not isinstance(J, Band):
+        return False
+    large = _LARGE_STEP if point.scales.are_guessed else np.inf
+    arrays = J.data, J.lower, point.x, point.f, h
+    return not point.space.any(any(split(_doubts, h.size, *arrays, large, cost=len(J.data))))
 
 
 def review_steps(point: Point, influences: Vector, h: Vector) -> tuple[bool, bool]:
@@ -74,3 +86,26 @@ def _review(lo: int, hi: int, influences: Vector, h: Vector) -> tuple[int, int]:
         lost += effect < LOST
         large += effect > _LARGE_STEP
     return lost, large
+
+
+@kernel
+def _doubts(
+    lo: int, hi: int, data: Vector, lower: int, x: Vector, f: Vector, h: Vector, large: float
+) -> int:
+    terms, effects, doubts = np.empty(_BLOCK), np.empty(_BLOCK), 0
+    for start in range(lo, hi, _BLOCK):
+        stop = min(start + _BLOCK, hi)
+        terms[:], effects[:] = _NO_TERMS, 0.0
+        for k in range(len(data)):
+            first, last = max(start, lower - k), min(stop, x.size + lower - k)
+            if first < last:
+                t, e, entries = terms[first - start :], effects[first - start :], data[k, first:]
+                values, steps = x[first + k - lower :], h[first + k - lower :]
+                for i in range(last - first):
+                    t[i] += abs(entries[i] * values[i])
+                    e[i] += abs(entries[i] * steps[i])
+        diagonal, steps, rows = data[lower, start:], h[start:], f[start:]
+        for i in range(stop - start):
+            size = terms[i] + abs(rows[i])
+            doubts += (abs(diagonal[i] * steps[i]) < LOST * size) | (effects[i] > large * size)
+    return doubts

@@ -11,13 +11,15 @@ import numpy as np
 
 from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.globalization.chord import Chord
-from sparsenleq.globalization.damping import Damping
+from sparsenleq.globalization.damping import LEAST_FACTOR, Damping
+from sparsenleq.globalization.degenerate import leaves_degenerate_start
 from sparsenleq.globalization.radius import RULES, Rule
 from sparsenleq.globalization.subproblem import Euclidean, Proposal, Scaled
 from sparsenleq.jacobian.steps import StepRule
 from sparsenleq.methods.base import Method, Step, require
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.model.reuse import FEW_UNKNOWNS
 from sparsenleq.residual.point import Point
 from sparsenleq.status import Stop
 
@@ -97,16 +99,23 @@ def _ratio(point: Iterate, step: Proposal, reference: float) -> float:
 def _newton_first(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
     """Damped Newton steps, which solve the subproblem in the norm ||J d||, while there are any."""
     chord, unit = Chord(point, model), point.norm
+    is_first = point.version == point.first_version and point.space.size > FEW_UNKNOWNS
     with Damping(point, model) as damping:
         while True:
             norm = point.norm
             if chord.step():
                 yield Step(norm, 1.0)
-            elif (factor := damping.search()) is not None:
+                continue
+            factor = damping.search()
+            if is_first and (factor or 0.0) < LEAST_FACTOR and leaves_degenerate_start(point):
+                point.accept()
+                yield Step()
+            elif factor is not None:
                 chord.accept(factor)
                 yield Step(factor * norm, factor)
             else:
                 yield _turn(point, model, rule, unit)
+            is_first = False
 
 
 def _turn(point: Iterate, model: Model, rule: Rule, unit: float) -> Step:

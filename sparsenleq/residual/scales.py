@@ -82,10 +82,10 @@ class Scales:
         descent = _DESCENT if relative_step < _SETTLED else 1.0
         split(_follow, x.size, self.floor, x, descent, min(max(relative_step, _ZERO), 1.0))
 
-    def stop_descent(self, x0: Vector, lost: NDArray[np.bool_]) -> None:
+    def stop_descent(self, x: Vector, x0: Vector, lost: NDArray[np.bool_]) -> None:
         """Take back a fall of these floors, at which F no longer sees a difference step."""
         back = np.minimum(self.floor / _DESCENT**2, self.at_start(x0, self._space.empty()))
-        np.maximum(self.floor, back, out=self.floor, where=lost)
+        np.maximum(self.floor, back, out=self.floor, where=lost & (np.abs(x) < self.floor))
 
     def raise_to(self, sizes: Vector) -> bool:
         """Take these sizes where they are far larger, but finite. Tells whether any was."""

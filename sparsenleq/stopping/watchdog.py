@@ -9,6 +9,7 @@ _GAIN = 0.9  # of ||F||, within the patience; a slower run would need 350 times 
 _LONG_RUN, _DIGIT = 8, 0.1  # patiences, and the gain that a run must make within them
 _ERROR_GAIN = 0.5  # of the estimated error, which is rougher than ||F||
 _WINDOW, _HALF = 3, 0.5  # iterations, and what Newton's method gains in them if all is well
+_GATHERING = 2.0  # a last damping factor so far above the mean is expected to grow as much again
 _REPRIEVE = 4  # iterations that a better Jacobian gets to show its worth
 
 
@@ -66,5 +67,8 @@ class Watchdog:
             < min(factor, _ERROR_GAIN) * self._errors[max(then, 1 - len(self._errors))]
             < math.inf
         )
-        advances = self._path[-1] - self._path[then] > -math.log(factor)
+        covered = self._path[-1] - self._path[then]
+        pace = iterations * (self._path[-1] - self._path[-2])
+        expected = _GATHERING * pace if pace > _GATHERING * covered else covered
+        advances = expected > -math.log(factor)
         return self._norms[-1] > factor * self._norms[then] and not (converges or advances)

@@ -34,13 +34,13 @@ from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.direct.dense_lu import DenseLU
 from sparsenleq.linear.direct.sparse_lu import Analysis, SparseLU
 from sparsenleq.linear.direct.units import WEAK, Units, refined, row_weight
-from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.matrices import Band
 
 _NARROW = 24  # with more diagonals beside the main one, LAPACK's layout is faster
 _LARGE = 20_000  # unknowns from which unrolled kernels and two ends pay
 _THRESHOLD, _AT_NEED = 0.25, 2.0**-26  # of its row's largest entry: the least pivot that is kept
 _BACKWARD_ERROR = 2.0**-26  # factors that lose more than half the digits have grown
+_PERIOD = 10_007  # of the random solution that tests them: a prime, so no grid shares it
 _NEGLIGIBLE = 1e-290  # a decaying solution is cut off here: subnormal arithmetic is slow
 _DECAYED = 1e-150  # of the diagonal, the same for fill-in; it is multiplied by its like
 
@@ -57,6 +57,7 @@ class BandedLU:
     def __init__(self, lu: "NarrowLU | WideLU") -> None:
         self._lu, self._units = lu, Units()
         self._sparse: SparseLU | None = None
+        self._trial: Vector | None = None
 
     def factor(self, A: Band) -> None:
         """Raises `LinAlgError` if A is singular."""
@@ -85,11 +86,15 @@ class BandedLU:
             raise LinAlgError("the band is singular")
 
     def _is_stable(self, A: Band) -> bool:
-        x, y = np.random.default_rng(0).uniform(1, 2, A.shape[0]), np.empty(A.shape[0])
-        x *= 1.0 if self._units.columns is None else self._units.columns
-        with np.errstate(all="ignore"):
-            self.solve(b := A @ x, y)
-            return bool((np.abs(b - A @ y) <= _BACKWARD_ERROR * row_sums(A, x, y)).all())
+        n, columns = A.shape[0], self._units.columns
+        if self._trial is None:
+            self._trial = np.empty((3, n))
+            self._trial[0] = np.resize(np.random.default_rng(0).uniform(1, 2, _PERIOD), n)
+        x, b, y = self._trial
+        x = x if columns is None else x * columns
+        A.apply(x, b)
+        self.solve(b, y)
+        return all(split(_is_solved, n, A.data, A.lower, x, y, cost=len(A.data)))
 
     def solve(self, b: Vector, x: Vector) -> None:
         if self._sparse is not None:
@@ -194,6 +199,20 @@ class _End:
     def backward(self, x: Vector) -> None:
         upper = self.filled if self.swapped else self.upper
         _backward(self.lu[len(self.lower) :], self.columns, upper, x[self.order])
+
+
+@kernel
+def _is_solved(lo: int, hi: int, A: Vector, lower: int, x: Vector, y: Vector) -> bool:
+    """Whether A y = A x in each row, to within the backward error allowed."""
+    for i in range(lo, hi):
+        error = size = 0.0
+        for k in range(max(lower - i, 0), min(len(A), x.size + lower - i)):
+            j = i + k - lower
+            error += A[k, i] * (x[j] - y[j])
+            size += abs(A[k, i] * x[j])
+        if not abs(error) <= _BACKWARD_ERROR * size:
+            return False
+    return True
 
 
 @kernel

@@ -16,9 +16,11 @@ from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.csr import Indices, Rows, arrays, row_cost
 from sparsenleq.linear.direct.matching import match
+from sparsenleq.linear.magnitudes import column_maxima, row_sums
 from sparsenleq.linear.matrices import Band, Dense, Matrix
 
 WEAK = 2.0**-13  # of the row's largest entry; a pivot misjudged by less costs at most four digits
+_COUNTS = 2.0**-6  # of a row's sum; entries in like units are seldom further apart
 _WIDEST = 900  # bits between the scales; more is exponential growth along a chain, not units
 _REFINEMENTS = 2  # the drift has been seen to cost twelve digits, but not more
 
@@ -42,6 +44,8 @@ class Units:
     def fit(self, A: Matrix) -> bool:
         """Tells whether they had to change. Raises `LinAlgError` if A is structurally singular."""
         if not self._is_scalable or not _has_weak_pivot(A, self.columns, self.pivots):
+            return False
+        if isinstance(A, Band) and self.columns is None and not _has_weak_column(A):
             return False
         pivots, exponents = match(A.tocsr())
         least, most = exponents.min(), exponents.max()
@@ -69,6 +73,14 @@ def refined(A: Matrix, inverse: Callable[[Vector], Vector], b: Vector) -> Vector
 def row_weight(largest: float) -> float:
     """The power of two that brings a row's largest entry to between 1 and 2."""
     return from_magnitude(max(2046 - (magnitude(largest) >> 52), 1) << 52)
+
+
+def _has_weak_column(A: Band) -> bool:
+    """If each unknown counts in some row, a weak diagonal is for exchanges to mend, not scales."""
+    weights, work = np.ones(A.shape[0]), np.empty(A.shape[0])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        np.reciprocal(row_sums(A, weights, work), out=weights)
+        return not column_maxima(A, weights, work).min() > _COUNTS
 
 
 def _has_weak_pivot(A: Matrix, columns: Vector | None, pivots: Indices | None) -> bool:
