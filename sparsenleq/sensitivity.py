@@ -102,7 +102,9 @@ class _Root:
             is_far = point.space.any((np.abs(point.f) > self.model.terms(allowed)).any())
         if is_far:
             distance = point.space.max_norm(moved)
-            where = f"the one found from it is {distance:.1e} away" if success else "none is near it"
+            where = (
+                f"the one found from it is {distance:.1e} away" if success else "none is near it"
+            )
             raise ValueError(
                 f"x is not a root of fun for this p: {where}. "
                 "Pass the x of a successful solve(fun, x0, args=(p, ...))"
