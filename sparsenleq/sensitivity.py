@@ -73,7 +73,8 @@ class _Root:
     def __init__(
         self, fun: Callable[..., Any], x: ArrayLike, args: tuple[Any, ...], keywords: dict[str, Any]
     ) -> None:
-        self._solver = Solver(fun, **{"method": "trust-region", "max_iter": _MOST_STEPS} | keywords)
+        defaults: dict[str, Any] = {"method": "trust-region", "max_iter": _MOST_STEPS}
+        self._solver = Solver(fun, **defaults | keywords)
         result = self._solver.solve(x, args)
         assert self._solver._kept is not None
         self.user, self.point, linearisation = self._solver._kept

@@ -5,6 +5,7 @@ import dataclasses
 import doctest
 import inspect
 import re
+import sys
 from pathlib import Path
 
 import pytest
@@ -34,7 +35,7 @@ def interface():
                 yield from (f"Status.{status.name} = {status.value}" for status in value)
             elif value is snl.Result or not callable(value):
                 yield name
-            elif value in (problems.Problem, snl.JacobianCheck):
+            elif value in (problems.Problem, snl.JacobianCheck, snl.Branch):
                 fields = [field.name for field in dataclasses.fields(value)]
                 yield f"{name}: {' '.join(field for field in fields if field[0] != '_')}"
             else:
@@ -75,8 +76,10 @@ def test_code_in_the_manual_runs(page):
     exec("\n".join(code_in(page)), {"__name__": "builtins"})
 
 
-def test_example_in_the_docstring():
-    assert doctest.testmod(snl.solver) == (0, 4)
+@pytest.mark.parametrize("name", ["solver", "continuation", "sensitivity", "derivatives"])
+def test_examples_in_the_docstrings(name):
+    failed, attempted = doctest.testmod(sys.modules[f"sparsenleq.{name}"])
+    assert attempted and not failed
 
 
 def test_api_page_is_current_and_complete():
@@ -87,5 +90,7 @@ def test_api_page_is_current_and_complete():
 
 
 def test_every_status_is_explained():
-    manual = (ROOT / "docs/success.md").read_text() + (ROOT / "docs/failures.md").read_text()
+    manual = "".join(
+        (ROOT / f"docs/{page}.md").read_text() for page in ("success", "failures", "parameters")
+    )
     assert [status for status in snl.Status if f"`{status.name}`" not in manual] == []

@@ -130,6 +130,15 @@ def test_shapes_args_inplace_and_the_callers_data():
     assert_allclose(dx_dp.T @ np.eye(4), np.diag(0.5 / np.arange(1, 5)), atol=1e-7)
 
 
+def test_rows():
+    @snl.rows
+    def row(i, x, p):
+        return x[i] ** 2 - p[i]
+
+    dx_dp = snl.sensitivity(row, [1.0, 2.0], [1.0, 4.0])
+    assert_allclose(dx_dp @ np.eye(2), np.diag([0.5, 0.25]), atol=1e-7)
+
+
 def test_complex_unknowns():
     z, dx_dp = derivative(lambda z, p: z**2 - p[0] - 1j * p[1], [1 + 1j], np.array([3.0, 4.0]))
     true = np.array([[1, 1j]]) / (2 * z)

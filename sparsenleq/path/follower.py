@@ -68,9 +68,8 @@ class Follower:
         here, (least, greatest) = self.here, self._family.ends
         self.chart = Chart(self._space, here, *self._family.units(here.x, here.p))
         x, p = self._predict(self.arc)
-        if not least < p < greatest and p != here.p:
-            if node := self._land(x, p):
-                return node
+        if not least < p < greatest and p != here.p and (node := self._land(x, p)):
+            return node
         node = self._correct(x, p, self.arc)
         if node is None or least <= node.p <= greatest:
             return node

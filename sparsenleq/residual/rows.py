@@ -57,7 +57,7 @@ class Bound:
     """A row with its ``args``, for unknowns of the shape of ``like``."""
 
     def __init__(self, row: Any, like: Vector, args: tuple[Any, ...]) -> None:
-        self._row, self._shape, self._args = row, like.shape, args
+        self._row, self._shape, self.args = row, like.shape, args
         try:
             kinds = tuple(map(numba.typeof, args))
         except ValueError as error:
@@ -85,7 +85,7 @@ class Bound:
 
     def _run(self, loop: loops.Loop, lo: int, hi: int, x: Vector, *more: Any) -> Any:
         """Run one of `loops`. The row with a bad index is found afterwards, by bisection."""
-        rest = x.reshape(self._shape), *more, *self._args
+        rest = x.reshape(self._shape), *more, *self.args
         try:
             with self._turn:
                 return loop(lo, hi, *rest)
@@ -106,8 +106,6 @@ class RowResidual(UserResidual):
 
     Attributes
     ----------
-    rows
-        The row with the arguments of this solve.
     widths
         The bandwidth of all that the rows have read so far, at any point.
     """
@@ -119,8 +117,14 @@ class RowResidual(UserResidual):
         super().__init__(fun, options, layout)
         self._row, self._fun, self._inplace = fun.row, self._evaluate, True
 
+    @property
+    def rows(self) -> Bound:
+        """The row with the present ``args``, whose values may change within a solve."""
+        self._rows.args = self.args
+        return self._rows
+
     def _first_residual(self, x0: Vector, x: Vector, f: Vector) -> None:
-        self.rows, self.widths = Bound(self._row, self.layout.shaped(x), self.args), (0, 0)
+        self._rows, self.widths = Bound(self._row, self.layout.shaped(x), self.args), (0, 0)
         self._call_fun(x, f)
         self._require_finite(f, "the residual at x0", " Start where F is defined.")
 
