@@ -120,8 +120,16 @@ DECEPTIVE = {
     "faded, where J is exactly singular": (5231,),
     "a jump that is tiny for the guessed size": (1223, 2289, 2937, 3527),
     "a jump within the difference steps": (5465,),
-    "ripples that look like noise": (6655,),
+    "ripples that look like noise": (6655, 1_000_007),
 }
+
+
+@pytest.mark.parametrize("far", [1e3, 1e8, 1e12, 1e21])
+@pytest.mark.parametrize("row", [lambda y: 1 - np.tanh(y), lambda y: np.exp(-y)])
+def test_one_long_step_to_where_a_row_has_faded(row, far):
+    jac = np.diag([1.0, -1 / far])
+    result = snl.solve(lambda x: [x[0] - 1, row(x[1])], [0.0, 0.5], jac=jac, method="newton")
+    assert not result.success
 
 
 @pytest.mark.parametrize("kind", DECEPTIVE)

@@ -87,11 +87,11 @@ class Coloured(JacobianSource):
             with point.pool.take(1) as (influences,):
                 lost, large = review_steps(point, influence(point, matrix, influences), h)
                 if lost:
-                    point.scales.stop_descent(point.x, point.x0, influences * np.abs(h) < LOST)
                     self._lengthen(h, influences)
                 if not (large and point.scales.are_guessed):
                     break
-                if not point.scales.lower_to(sizes_where_curved(point, matrix, influences, h)):
+                sizes = sizes_where_curved(point, matrix, influences, h)
+                if not point.scales.refute(point.x0, sizes):
                     break
         point.scales.are_guessed = False
         return matrix
@@ -103,8 +103,9 @@ class Coloured(JacobianSource):
             lost = influences * np.abs(h) < LOST
             if not point.space.any(lost.any()):
                 return
-            # From the second time on, the size may be tiny by chance.
-            longer = np.maximum(growth * longer, self._steps.relative * (attempt > 0))
+            # The size may be tiny by chance, so the first size is tried next, and then 1.
+            least = point.first_sizes() if attempt == 1 else float(attempt > 1)
+            longer = np.maximum(growth * longer, self._steps.relative * least)
             with point.pool.take(1) as (f,):
                 moved = point.x + lost * np.copysign(longer, h)
                 if point.evaluate(moved, f) == math.inf:

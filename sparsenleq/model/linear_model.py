@@ -26,7 +26,7 @@ _TEST_STEP = 16.0  # difference steps; J is tested over a distance of its own, b
 _WRONG = 0.25  # the relative error along c from which J, and not curvature, holds the solve back
 _ROUGH = 0.1  # the relative residual of a solve whose result is needed only in size
 _BETWEEN_CHECKS = 4  # the fall of ||F|| after which J is checked again
-_LOWERINGS = 8  # of the floors at one point; lost steps may raise them again without end
+_LOWERINGS = 8  # of the floors at one point; `raise_floors` may undo them without end
 _STUCK = 0.9  # a contraction of ||F|| at which the user's hint is suspected
 _CONVERGING = 1e-6  # a correction below this may grow by rounding error alone
 

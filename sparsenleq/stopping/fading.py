@@ -94,8 +94,11 @@ def _first_rise(
 def _climb(
     point: Point, w: Vector, rows: Rows, bound: Vector, inside: float, outside: float
 ) -> tuple[bool, Vector]:
-    """Whether the rows that have just risen go on as powers do, and the last heights seen."""
-    watched = rows & (_height(point, outside * w) > bound)
+    """Whether the rows that have just risen go on as powers do, and the last heights seen.
+
+    One that leaps to its full height at once has no edge: it has faded on a finer scale.
+    """
+    watched = rows & ~(_height(point, outside * w) <= bound)
     distance = _CLEAR**2 * (outside - inside)  # so that the edge's exact place does not matter
     first = height = _height(point, (inside + distance) * w)
     while distance < 1 and point.space.any(watched.any()):
@@ -103,5 +106,5 @@ def _climb(
         last, height = height, _height(point, (inside + distance) * w)
         if point.space.any((height > _STEEPEST * last)[watched].any()):
             return False, height
-        watched &= height < _CLIMB * first
-    return True, height
+        watched &= ~(height >= _CLIMB * first)
+    return not point.space.any(not (height >= _CLEAR * first)[watched].all()), height
