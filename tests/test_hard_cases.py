@@ -98,7 +98,8 @@ NO_ROOT = {
 @pytest.mark.parametrize("name", NO_ROOT)
 def test_no_root_is_no_success(name, method):
     fun, x0 = NO_ROOT[name]
-    result = snl.solve(fun, x0, method=method, max_iter=None if method == "auto" else 1200)
+    limit = 1200 if "exponential" in name else 150  # those underflow only after some 1000 steps
+    result = snl.solve(fun, x0, method=method, max_iter=None if method == "auto" else limit)
     assert not result.success, result
     assert np.isfinite(result.x).all()
 

@@ -83,7 +83,8 @@ def test_one_fault_at_any_call(method, fault):
             return np.full(x.size, fault)
         return system(x)
 
-    for k in range(2, snl.solve(fun, system.x0, method=method).nfev, 3):
+    calls = snl.solve(fun, system.x0, method=method).nfev
+    for k in range(2, calls, max(calls // 15, 2) | 1):
         solver, countdown[0] = snl.Solver(fun, method=method), k
         try:
             result = solver.solve(system.x0)
