@@ -61,6 +61,7 @@ def test_rejected_step_repeats_no_work(method):
 
 
 @pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.filterwarnings("ignore:vjp is not used")
 @pytest.mark.parametrize("given", ["operator", "forward only", "jvp", "jvp and vjp"])
 def test_every_method_works_from_products(method, given):
     system = Cubic(laplacian(8) + sparse.eye_array(64), c=0.2)
@@ -103,6 +104,7 @@ def test_named_linear_algebra_is_what_runs(solver, preconditioner, sign):
 
 
 @pytest.mark.parametrize("solver", ["banded", "direct"])
+@pytest.mark.filterwarnings("ignore:jvp is not used")
 @pytest.mark.parametrize("given", ["nothing", "jvp", "jac"])
 def test_named_direct_solver(solver, given):
     system = Cubic(convection(24))

@@ -116,12 +116,31 @@ DECEPTIVE = {
     "faded, and rising only beyond x0": (455, 991, 1135, 2729, 3257, 5195),
     "faded, beside an unknown that is zero by chance": (3223, 5781, 7959, 14375),
     "faded, with a long way back": (8383, 12115, 12707),
-    "faded, so far out that differences are coarse": (399, 2833, 7759, 11521, 17163, 18903),
+    "faded, so far out that differences are coarse": (
+        399,
+        2833,
+        7759,
+        11521,
+        17163,
+        18903,
+        2006809,
+    ),
     "faded, where J is exactly singular": (5231,),
     "a jump that is tiny for the guessed size": (1223, 2289, 2937, 3527),
     "a jump within the difference steps": (5465,),
     "ripples that look like noise": (6655, 1_000_007),
 }
+
+
+@pytest.mark.parametrize("n", [1, 50])
+def test_root_at_zero_that_rounding_has_moved(n):
+    result = snl.solve(lambda x: (x + 0.1 + 0.2) - 0.3 + 0.5 * x, np.linspace(0.5, 0.7, n))
+    assert result.success and np.abs(result.x).max() < 1e-15 and result.nfev < 300
+
+
+def test_ripples_in_a_tiny_unit_do_not_excuse_an_error():
+    system = random_system(2_010_608)
+    solved(system.fun, system.x0, system.root, rtol=1e-6)
 
 
 @pytest.mark.parametrize("far", [1e3, 1e8, 1e12, 1e21])

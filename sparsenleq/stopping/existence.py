@@ -62,11 +62,13 @@ def _has_no_flat_direction(
     """
     d, room, last = v, 1.0, 0.0
     enough = _LINEAR if is_usual and point.space.size > FEW_UNKNOWNS else 0.0
-    for _ in range(_USUAL_PROBES if is_usual else _MOST_PROBES):
+    for probes in range(1, _MOST_PROBES + 1):
         if (error := _gain_error(point, model, d, v, defect)) > _GAIN_ERROR:
             return False
         room *= error
         if room <= enough or (room <= _LINEAR**2 and error <= _SETTLED * last):
+            break
+        if is_usual and probes >= _USUAL_PROBES and error <= max(last, _GAIN_ERROR / 2):
             break
         d, last = scale(defect, 1 / error, defect), error
     return True

@@ -58,15 +58,20 @@ def rounding_level(point: Point) -> Level | None:
         is_new = tried is None or point.space.any((sizes > _SAME * tried).any())
         most, spacing = hidden if part else (_FAR_SMALLER, _FINE)
         if is_new and (level := _measure(point, tried := sizes, most, spacing)):
-            return None if part and _is_ripple(point, level) else level
+            return None if part and _is_ripple(point, level, sizes, most) else level
     return None
 
 
-def _is_ripple(point: Point, level: Level) -> bool:
-    """Whether a row is resolved on the unknowns' own scale, far below its supposed noise."""
-    f, own = np.abs(point.f), np.abs(point.x)
+def _is_ripple(point: Point, level: Level, sizes: Vector, most: float) -> bool:
+    """Whether some noise is too large for terms of these sizes, at the slope that its row has at x.
+
+    The rise on a long line is no guide, since F may grow far faster out there.
+    """
+    own = np.abs(point.x)
+    stretch = point.space.max(float(np.max(sizes / own, where=own > 0, initial=1.0)))
     rises = np.maximum(*(rise(point, own, line) for line in range(2)))
-    return point.space.any(((f > 0) & (f <= _FAR_SMALLER * rises) & (level.noise > rises)).any())
+    is_resolved = (point.f != 0) & (rises > 0)
+    return point.space.any((is_resolved & (level.noise > _WITHIN * most * stretch * rises)).any())
 
 
 def rise(point: Point, sizes: Vector, line: int) -> Vector:
