@@ -26,6 +26,7 @@ from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
 
 _REFITS = 3  # of guessed sizes; each can shorten a step 1e8 times
+_RETREATS = 3  # halfway back, by exponent, from a lengthened step at which F overflows
 _RUNGS = 9  # of the ladder of steps, which then differ about 32 times
 
 
@@ -90,8 +91,7 @@ class Coloured(JacobianSource):
                     self._lengthen(h, influences)
                 if not (large and point.scales.are_guessed):
                     break
-                sizes = sizes_where_curved(point, matrix, influences, h)
-                if not point.scales.refute(point.x0, sizes):
+                if not point.scales.lower_to(sizes_where_curved(point, matrix, influences, h)):
                     break
         point.scales.are_guessed = False
         return matrix
@@ -103,12 +103,14 @@ class Coloured(JacobianSource):
             lost = influences * np.abs(h) < LOST
             if not point.space.any(lost.any()):
                 return
-            # The size may be tiny by chance, so the first size is tried next, and then 1.
-            least = point.first_sizes() if attempt == 1 else float(attempt > 1)
-            longer = np.maximum(growth * longer, self._steps.relative * least)
+            # From the second time on, the size may be tiny by chance.
+            last, longer = longer, np.maximum(growth * longer, self._steps.relative * (attempt > 0))
             with point.pool.take(1) as (f,):
-                moved = point.x + lost * np.copysign(longer, h)
-                if point.evaluate(moved, f) == math.inf:
+                for _ in range(_RETREATS):
+                    if point.evaluate(point.x + lost * np.copysign(longer, h), f) < math.inf:
+                        break
+                    longer = np.sqrt(longer) * np.sqrt(last)
+                else:
                     return
                 if not point.space.any((np.abs(f - point.f) > LOST * np.abs(point.f)).any()):
                     continue

@@ -41,8 +41,8 @@ class Point:
         return self.scales.sizes(self.x, out)
 
     def first_sizes(self) -> Vector:
-        """The sizes at the start."""
-        return self.scales.first(self.x0)
+        """The sizes that x0 suggested."""
+        return self.scales.at_start(self.x0, self.space.empty())
 
     def relative(self, v: Vector) -> float:
         """The largest entry of v, each measured by the size of its unknown."""

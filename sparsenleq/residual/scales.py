@@ -37,11 +37,10 @@ class Scales:
     def __init__(self, space: Space) -> None:
         self._space = space
         self.floor = space.empty()
-        self._refuted: Vector | None = None  # the first sizes, if F has shown x0's to be wrong
 
     def start(self, x0: Vector) -> None:
         self.at_start(x0, self.floor)
-        self.are_guessed, self._refuted = True, None
+        self.are_guessed = True
 
     def at_start(self, x0: Vector, out: Vector) -> Vector:
         """The sizes that x0 suggests.
@@ -59,19 +58,6 @@ class Scales:
                 floors[run], floors[0] = max(_BELOW_TOP * top, _LEAST), min(max(top, _LEAST), 1.0)
         split(_look_up, x0.size, out, x0, floors)
         return out
-
-    def first(self, x0: Vector) -> Vector:
-        """The sizes at the start: as x0 suggests them, unless F has refuted that."""
-        if self._refuted is not None:
-            return self._refuted.copy()
-        return self.at_start(x0, self._space.empty())
-
-    def refute(self, x0: Vector, sizes: Vector) -> bool:
-        """`lower_to`, for guessed sizes at which differences have met curvature."""
-        before = self.floor.copy()
-        if changes := self.lower_to(sizes):
-            self._refuted = np.where(self.floor < before, self.floor, self.first(x0))
-        return changes
 
     def sizes(self, x: Vector, out: Vector | None = None) -> Vector:
         out = np.abs(x, out=out)
