@@ -113,7 +113,7 @@ def test_random_systems_in_random_units(method):
 
 
 DECEPTIVE = {
-    "faded, and rising only beyond x0": (455, 991, 1135, 2729, 3257, 5195),
+    "faded, and rising only beyond x0": (455, 991, 1135, 2729, 3257, 5195, 3001505),
     "faded, beside an unknown that is zero by chance": (3223, 5781, 7959, 14375),
     "faded, with a long way back": (8383, 12115, 12707),
     "faded, so far out that differences are coarse": (
@@ -136,6 +136,11 @@ DECEPTIVE = {
 def test_root_at_zero_that_rounding_has_moved(n):
     result = snl.solve(lambda x: (x + 0.1 + 0.2) - 0.3 + 0.5 * x, np.linspace(0.5, 0.7, n))
     assert result.success and np.abs(result.x).max() < 1e-15 and result.nfev < 300
+
+
+def test_an_error_in_the_jacobian_does_not_cancel_a_jump():
+    system = random_system(3_003_849)
+    assert not snl.solve(system.fun, system.x0, method="homotopy", max_iter=100).success
 
 
 def test_ripples_in_a_tiny_unit_do_not_excuse_an_error():

@@ -15,7 +15,7 @@ _SEED = 84  # any that the difference steps and the other samples do not use
 _UNDERFLOW = 1e-290  # an unknown this small has lost digits to underflow, or soon will
 _SAMPLE_MARGIN = 8.0  # one sample of the uncertainty is seldom smaller than the next by more
 _ROUGH = 0.05  # the relative residual of a solve whose result is needed only in size
-_ACROSS = 4.0  # corrections; the step that takes x well past the root that c points to
+_ACROSS = (4.0, 2.0)  # corrections past x; at just one, an error in J could cancel a jump
 _STRAIGHT = 0.125  # of |J| |c|; a jump that Newton's method hops over is as high as all of it
 _ROW_MARGIN = 16.0  # on a row's terms, which may be sampled, and whose last digits are noise
 
@@ -41,12 +41,14 @@ def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
     unknown, then no root or jump of its own hides there, and the unknown's floor is its scale.
     """
     with point.pool.take(2) as (f, change):
-        point.evaluate(point.x - _ACROSS * c, f)
         model.jacobian(or_earlier=True).apply(c, change)
         rounding = _ROW_MARGIN * point.residual.precision * np.abs(point.x)
-        allowed = model.terms(_STRAIGHT * np.abs(c) + rounding)
-        follows = np.abs(f - point.f + _ACROSS * change) <= allowed + _UNDERFLOW
-    return not point.space.any(not follows.all())
+        allowed = model.terms(_STRAIGHT * np.abs(c) + rounding) + _UNDERFLOW
+        for length in _ACROSS:
+            point.evaluate(point.x - length * c, f)
+            if point.space.any(not (np.abs(f - point.f + length * change) <= allowed).all()):
+                return False
+    return True
 
 
 def neglects_rows(point: Iterate, model: Model, xtol: float) -> bool:

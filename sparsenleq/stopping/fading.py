@@ -101,7 +101,7 @@ def _climb(
     watched = rows & ~(_height(point, outside * w) <= bound)
     distance = _CLEAR**2 * (outside - inside)  # so that the edge's exact place does not matter
     first = height = _height(point, (inside + distance) * w)
-    while distance < 1 and point.space.any(watched.any()):
+    while distance < _STRIDE and point.space.any(watched.any()):
         distance *= 2
         last, height = height, _height(point, (inside + distance) * w)
         if point.space.any((height > _STEEPEST * last)[watched].any()):
