@@ -5,14 +5,13 @@ rules are those of `bench.speed`.
 """
 
 import argparse
-import time
 from math import exp, sin, sinh
 
 import numpy as np
 
 import sparsenleq as snl
-from bench.peers import BANDED_PEERS, FTOL, Failure, NotConverged, Run, best_of
-from bench.speed import accurate, cell, reference_root
+from bench.peers import BANDED_PEERS, FTOL, Failure, best_of
+from bench.speed import accurate, cell, reference_root, timed_solve
 from sparsenleq import problems
 from sparsenleq.core import threads
 from sparsenleq.problems.family import at
@@ -81,12 +80,7 @@ ROWS = {
 
 
 def ours(problem, ftol):
-    fun, start = ROWS[problem.name], time.perf_counter()
-    result = snl.solve(fun, problem.x0, problem.args, bandwidth=problem.bandwidth, ftol=ftol)
-    seconds = time.perf_counter() - start
-    if not result.success:
-        raise NotConverged(result.message)
-    return Run(result.x, seconds, result.nfev)
+    return timed_solve(ROWS[problem.name], problem, bandwidth=problem.bandwidth, ftol=ftol)
 
 
 def ours_on_one_thread(problem, ftol):

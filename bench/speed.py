@@ -30,14 +30,18 @@ SUITES = {
 }
 
 
-def ours(problem, ftol):
-    hint = {"bandwidth": problem.bandwidth} if problem.bandwidth else {"sparsity": problem.sparsity}
+def timed_solve(fun, problem, **keywords):
     start = time.perf_counter()
-    result = snl.solve(problem.fun, problem.x0, problem.args, inplace=True, ftol=ftol, **hint)
+    result = snl.solve(fun, problem.x0, problem.args, **keywords)
     seconds = time.perf_counter() - start
     if not result.success:
         raise NotConverged(result.message)
     return Run(result.x, seconds, result.nfev)
+
+
+def ours(problem, ftol):
+    hint = {"bandwidth": problem.bandwidth} if problem.bandwidth else {"sparsity": problem.sparsity}
+    return timed_solve(problem.fun, problem, inplace=True, ftol=ftol, **hint)
 
 
 def ours_on_one_thread(problem, ftol):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsenleq.result import new_axes
 from sparsenleq.status import Status
 
 
@@ -77,12 +78,7 @@ class Branch:
         -------
         matplotlib.axes.Axes
         """
-        if ax is None:
-            try:
-                from matplotlib import pyplot
-            except ImportError as error:
-                raise ImportError('plotting needs matplotlib, the extra "plot"') from error
-            ax = pyplot.subplots(layout="constrained")[1]
+        ax = new_axes() if ax is None else ax
         label = ""
         if measure is None:
             is_number = self.x.size == self.p.size and not np.iscomplexobj(self.x)

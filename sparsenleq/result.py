@@ -37,6 +37,15 @@ def describe(method: str, *tools: str | None) -> str:
     return "; ".join([method, *(f"{k}: {v}" for k, v in zip(labels, tools, strict=True) if v)])
 
 
+def new_axes() -> Any:
+    """The axes of a new figure. matplotlib is optional, so it is imported only here."""
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError('plotting needs matplotlib, the extra "plot"') from error
+    return pyplot.subplots(layout="constrained")[1]
+
+
 class Result(OptimizeResult):
     """The outcome of a solve: a `scipy.optimize.OptimizeResult`.
 
@@ -102,12 +111,7 @@ class Result(OptimizeResult):
         -------
         matplotlib.axes.Axes
         """
-        if ax is None:
-            try:
-                from matplotlib import pyplot
-            except ImportError as error:
-                raise ImportError('plotting needs matplotlib, the extra "plot"') from error
-            ax = pyplot.subplots(layout="constrained")[1]
+        ax = new_axes() if ax is None else ax
         for field, label, style in (
             ("residual", "residual, Euclidean norm", "o-"),
             ("step", "step, maximum norm", "s--"),

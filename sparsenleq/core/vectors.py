@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsenleq.core.jit import kernel, reduction
+from sparsenleq.core.jit import from_magnitude, kernel, magnitude, reduction
 from sparsenleq.core.pool import Pool
 from sparsenleq.core.threads import split
 
@@ -102,6 +102,11 @@ class Space:
     def max_norm(self, x: Vector) -> float:
         """The maximum norm; infinite if any entry is not finite."""
         return self.norms(x)[1]
+
+    def max_ratio(self, x: Vector, sizes: Vector) -> float:
+        """max |x_j / sizes_j|; infinite if any ratio is not finite."""
+        largest = float(np.max(split(_largest_ratio, x.size, x, sizes)))
+        return self.max(largest if largest < math.inf else math.inf)
 
     def norms(self, x: Vector) -> tuple[float, float]:
         """The Euclidean and maximum norms from one pass, safe from overflow and underflow."""
@@ -264,3 +269,12 @@ def _random(lo: int, hi: int, out: Vector, offset: int, seed: int) -> None:
         z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
         u = np.int64(z ^ (z >> np.uint64(31))) * 2.0**-64
         out[i] = u + math.copysign(0.5, u)
+
+
+@kernel
+def _largest_ratio(lo: int, hi: int, u: Vector, v: Vector) -> float:
+    u, v = u[lo:hi], v[lo:hi]
+    largest = 0
+    for j in range(v.size):
+        largest = max(largest, magnitude(u[j] / v[j]))
+    return from_magnitude(largest)

@@ -169,9 +169,8 @@ class Run:
                     model.source.require_right_hint(model.jacobian())
                 refine = model.refine_if_wrong if is_far else model.refine
                 improved = model.refinements > refinements or refine()
-                if not improved or restarts == _MOST_RESTARTS:
-                    raise
-                if watchdog.iterations >= stage.max_iter:
+                is_spent = restarts == _MOST_RESTARTS or watchdog.iterations >= stage.max_iter
+                if is_spent or not improved:
                     raise
                 steps, restarts = method._steps(point, model), restarts + 1
                 watchdog.extend()

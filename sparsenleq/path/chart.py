@@ -10,8 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsenleq.core.jit import from_magnitude, kernel, magnitude
-from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Space, Vector, axpy, combine
 
 
@@ -40,8 +38,8 @@ class Chart:
 
     def norm(self, dx: Vector, dp: float) -> float:
         """The length of a step; inf if it is not finite."""
-        largest = float(np.max([*split(_largest, dx.size, dx, self._sizes), abs(dp) / self._unit]))
-        return self.space.max(largest if largest < np.inf else np.inf)
+        along_p = abs(dp) / self._unit
+        return max(self.space.max_ratio(dx, self._sizes), along_p if along_p < np.inf else np.inf)
 
     def along(self, dx: Vector, dp: float) -> float:
         """The change in sigma over a step."""
@@ -95,12 +93,3 @@ class Cubic:
         """dp/dt."""
         (first, last), chord = self.slopes, self._b.p - self._a.p
         return (1 - t) * (1 - 3 * t) * first + t * (3 * t - 2) * last + 6 * t * (1 - t) * chord
-
-
-@kernel
-def _largest(lo: int, hi: int, v: Vector, sizes: Vector) -> float:
-    v, sizes = v[lo:hi], sizes[lo:hi]
-    largest = 0
-    for j in range(v.size):
-        largest = max(largest, magnitude(v[j] / sizes[j]))
-    return from_magnitude(largest)

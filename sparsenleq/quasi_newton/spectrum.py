@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import eigvalsh_tridiagonal
 
 from sparsenleq.core.vectors import Space, Vector, axpy, combine, expand, scale
+from sparsenleq.linear.krylov.solver import is_symmetric
 from sparsenleq.linear.operator import Apply
 
 _SLIGHT_ASYMMETRY = 0.01  # relative; secant updates do not notice less
@@ -13,12 +14,7 @@ _INVARIANT = 1e-6  # of a product; if less of it is new, the Krylov space is exh
 
 
 def is_nearly_symmetric(space: Space, A: Apply) -> bool:
-    """For random u and v, u'A v - v'A u is about ||A - A'|| and ||A v|| about ||A|| (Frobenius)."""
-    with space.pool.take(3) as (u, v, product):
-        A(space.random(2, v), product)
-        uAv, size = space.dot(space.random(1, u), product), space.norm(product)
-        A(u, product)
-        return abs(uAv - space.dot(v, product)) <= _SLIGHT_ASYMMETRY * size
+    return is_symmetric(space, A, _SLIGHT_ASYMMETRY, seed=1)
 
 
 def is_unsymmetric(space: Space, A: Apply) -> bool:

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sparsenleq.core.jit import from_magnitude, kernel, magnitude
+from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.model.iterate import Iterate
@@ -126,8 +126,7 @@ def _gain_error(point: Iterate, model: Model, d: Vector, box: Vector, defect: Ve
         if not residual <= _ROUGH:
             return math.inf
         combine(defect, 1.0, response, -ideal, d)
-    largest = float(np.max(split(_largest_ratio, d.size, defect, box)))
-    return point.space.max(largest if largest < math.inf else math.inf)
+    return point.space.max_ratio(defect, box)
 
 
 def _change(point: Iterate, v: Vector, out: Vector) -> None:
@@ -144,12 +143,3 @@ def _corner(lo: int, hi: int, v: Vector, x: Vector, floor: Vector, c: Vector, wi
     v, x, floor, c = v[lo:hi], x[lo:hi], floor[lo:hi], c[lo:hi]
     for j in range(v.size):
         v[j] = math.copysign(width * max(abs(x[j]), floor[j]), c[j])
-
-
-@kernel
-def _largest_ratio(lo: int, hi: int, u: Vector, v: Vector) -> float:
-    u, v = u[lo:hi], v[lo:hi]
-    largest = 0
-    for j in range(v.size):
-        largest = max(largest, magnitude(u[j] / v[j]))
-    return from_magnitude(largest)

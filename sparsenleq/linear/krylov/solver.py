@@ -18,13 +18,13 @@ _TRIAL_ITERATIONS = 80  # several times what a preconditioner that suits J needs
 _TRIAL_PATIENCE = 15  # iterations; a few outlying eigenvalues may stall the first ones
 
 
-def is_symmetric(space: Space, A: Apply) -> bool:
+def is_symmetric(space: Space, A: Apply, tolerance: float = _ASYMMETRY, seed: int = 11) -> bool:
     """For random u and v, u'Av - v'Au is about ||A - A'|| and ||Av|| about ||A|| (Frobenius)."""
     with space.pool.take(3) as (u, v, product):
-        A(space.random(12, v), product)
-        uAv, size = space.dot(space.random(11, u), product), space.norm(product)
+        A(space.random(seed + 1, v), product)
+        uAv, size = space.dot(space.random(seed, u), product), space.norm(product)
         A(u, product)
-        return abs(uAv - space.dot(v, product)) <= _ASYMMETRY * size
+        return abs(uAv - space.dot(v, product)) <= tolerance * size
 
 
 class Krylov(LinearSolver):
