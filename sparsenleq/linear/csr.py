@@ -55,3 +55,14 @@ def _multiply(
         for k in range(starts[i], starts[i + 1]):
             total += data[k] * v[indices[k]]
         out[i] = total
+
+
+@kernel
+def entry(A: Rows, i: int, j: int) -> float:
+    """a_ij, where row i is sorted."""
+    starts, columns, values = A
+    lo, hi = np.int64(starts[i]), np.int64(starts[i + 1])
+    while hi - lo > 1:
+        middle = (lo + hi) >> 1
+        lo, hi = (middle, hi) if columns[middle] <= j else (lo, middle)
+    return values[lo] if lo < hi and columns[lo] == j else 0.0

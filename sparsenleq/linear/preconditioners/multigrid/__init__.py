@@ -11,4 +11,6 @@ class AlgebraicMultigrid(FromEntries):
     keeps_symmetry = is_spectrally_equivalent = True
 
     def from_entries(self, A: Matrix) -> Apply:
-        return Multigrid(A.tocsr()).apply
+        cycle = Multigrid(A.tocsr())
+        self.keeps_symmetry = cycle.keeps_symmetry
+        return cycle.apply

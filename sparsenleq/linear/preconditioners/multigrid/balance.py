@@ -1,4 +1,4 @@
-"""Undo the scaling of a matrix's rows, and find the fields that it couples.
+"""Undo the scaling of a matrix's rows.
 
 Multigrid restricts residuals with the transpose of its interpolation, which is right only if the
 equations are scaled alike, as in a symmetric matrix. Users scale them freely: a Neumann row by
@@ -6,9 +6,7 @@ equations are scaled alike, as in a symmetric matrix. Users scale them freely: a
 diag(w) A nearly symmetric, with a positive diagonal. If any make it exactly so, they follow from
 w_i a_ij = w_j a_ji along a spanning tree. Convection leaves that without a solution; then equal
 weights or a unit diagonal may do better, and the most symmetric of the three is taken.
-
-Interpolation must also not mix fields, such as the displacements in x and y of an elastic body.
-The usual numberings of fields, interleaved and stacked, are tried on a sample of the rows.
+Each field is balanced on its own, as it is restricted on its own.
 """
 
 import numpy as np
@@ -17,22 +15,21 @@ from scipy.sparse import csr_array
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
-from sparsenleq.linear.csr import Indices, Rows, arrays, row_cost
+from sparsenleq.linear.csr import Indices, Rows, arrays, entry, row_cost
 
 SIGNIFICANT = 0.01  # of the diagonal: smaller couplings say little about the scaling
 ROUNDING = 1e-4  # the relative asymmetry that differences may leave in a symmetric matrix
 RANGE = 1e100  # of the weights; those that symmetrise strong convection grow exponentially
-MOST_FIELDS = 6
 
 
-def balance(A: csr_array, diagonal: Vector) -> tuple[Vector, Indices]:
-    """The weight and the field of each row of a matrix with sorted indices."""
+def balance(A: csr_array, diagonal: Vector, fields: Indices) -> tuple[Vector, Indices]:
+    """The weight of each row of a matrix with sorted indices, and its field refined by sign."""
     n = A.shape[0]
 
     def asymmetry(weights: Vector) -> float:
-        return sum(split(_asymmetry, n, arrays(A), diagonal, weights, cost=2 * row_cost(A)))
+        return sum(split(_asymmetry, n, arrays(A), diagonal, fields, weights, cost=2 * row_cost(A)))
 
-    signs, fields = np.sign(diagonal), _fields(A)
+    signs = np.sign(diagonal)
     as_given = asymmetry(np.ones(n))
     if as_given == 0:
         # The cycle stays symmetric only if interpolation keeps rows of opposite signs apart.
@@ -40,7 +37,7 @@ def balance(A: csr_array, diagonal: Vector) -> tuple[Vector, Indices]:
 
     best, least = signs, as_given if signs.min() == signs.max() else asymmetry(signs)
     if least > 0:
-        for weights in (1 / diagonal, _tree_weights(arrays(A), diagonal)):
+        for weights in (1 / diagonal, _tree_weights(arrays(A), diagonal, fields)):
             if np.abs(weights).max() / RANGE < np.abs(weights).min():
                 measure = asymmetry(weights)
                 if measure < least / 2:
@@ -48,36 +45,22 @@ def balance(A: csr_array, diagonal: Vector) -> tuple[Vector, Indices]:
     return best, fields
 
 
-def _fields(A: csr_array) -> Indices:
-    """Fields whose couplings to one another sum to zero in a row, as derivatives do.
-
-    Parts of a single field fail this test, since diffusion couples them with one sign.
-    """
-    n = A.shape[0]
-    rows = np.random.default_rng(0).integers(n, size=200)
-    sample = A[rows].tocoo()
-    for count in range(MOST_FIELDS, 1, -1):
-        for run in (1, n // count) if n % count == 0 else ():
-            # For each row, the sums over every field, counted from its own.
-            where = sample.row, (sample.col // run - rows[sample.row] // run) % count
-            net, gross = np.zeros((2, rows.size, count))
-            np.add.at(net, where, sample.data)
-            np.add.at(gross, where, np.abs(sample.data))
-            if (np.abs(net) < 1e-5 * gross)[:, 1:].all(axis=1).mean() > 0.6:
-                return (np.arange(n) // run % count).astype(np.int8)
-    return np.zeros(n, np.int8)
-
-
 @kernel
-def _asymmetry(lo: int, hi: int, A: Rows, diagonal: Vector, weights: Vector) -> float:
+def _asymmetry(
+    lo: int, hi: int, A: Rows, diagonal: Vector, fields: Indices, weights: Vector
+) -> float:
     """The sum of squared relative differences between the significant pairs of diag(w) A."""
     starts, columns, values = A
     total = 0.0
     for i in range(lo, hi):
         for k in range(starts[i], starts[i + 1]):
             j = columns[k]
-            if j != i and abs(values[k]) > SIGNIFICANT * abs(diagonal[i]):
-                here, there = weights[i] * values[k], weights[j] * _entry(A, j, i)
+            if (
+                j != i
+                and fields[j] == fields[i]
+                and abs(values[k]) > SIGNIFICANT * abs(diagonal[i])
+            ):
+                here, there = weights[i] * values[k], weights[j] * entry(A, j, i)
                 difference = abs(here - there) / (abs(here) + abs(there))
                 if there != 0 and difference > ROUNDING:
                     total += difference**2
@@ -85,7 +68,7 @@ def _asymmetry(lo: int, hi: int, A: Rows, diagonal: Vector, weights: Vector) -> 
 
 
 @kernel
-def _tree_weights(A: Rows, diagonal: Vector) -> Vector:
+def _tree_weights(A: Rows, diagonal: Vector, fields: Indices) -> Vector:
     """Weights that symmetrise a spanning forest, which uses a weak edge only where it must."""
     starts, columns, values = A
     n = diagonal.size
@@ -109,9 +92,9 @@ def _tree_weights(A: Rows, diagonal: Vector) -> Vector:
         head += 1
         for k in range(starts[i], starts[i + 1]):
             j = columns[k]
-            if visited[j]:
+            if visited[j] or fields[j] != fields[i]:
                 continue
-            here, there = values[k] / diagonal[i], _entry(A, j, i) / diagonal[j]
+            here, there = values[k] / diagonal[i], entry(A, j, i) / diagonal[j]
             if here < 0 and there < 0:
                 if min(here, there) < -SIGNIFICANT:
                     visited[j], queue[tail] = True, j
@@ -124,13 +107,3 @@ def _tree_weights(A: Rows, diagonal: Vector) -> Vector:
                 size = abs(weights[i] * diagonal[i]) * (here / there)
                 weights[j] = min(max(size, 1 / RANGE), RANGE) / diagonal[j]
     return weights
-
-
-@kernel
-def _entry(A: Rows, i: int, j: int) -> float:
-    starts, columns, values = A
-    lo, hi = np.int64(starts[i]), np.int64(starts[i + 1])
-    while hi - lo > 1:
-        middle = (lo + hi) >> 1
-        lo, hi = (middle, hi) if columns[middle] <= j else (lo, middle)
-    return values[lo] if columns[lo] == j else 0.0

@@ -106,7 +106,8 @@ def _group(lo: int, hi: int, A: Rows, fields: Indices, groups: Indices) -> None:
     for i in range(lo, hi):
         excess = 0.0
         for k in range(starts[i], starts[i + 1]):
-            excess += -DOMINATED * values[k] if columns[k] == i else abs(values[k])
+            if fields[columns[k]] == fields[i]:
+                excess += -DOMINATED * values[k] if columns[k] == i else abs(values[k])
         groups[i] = fields[i] if excess > 0 else -1
 
 

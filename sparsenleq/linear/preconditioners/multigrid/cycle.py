@@ -1,9 +1,10 @@
 """One cycle of algebraic multigrid, as a preconditioner.
 
-The rows are balanced (`balance`), the levels are built (`hierarchy`), and a V-cycle runs over them
-with a forward Gauss-Seidel sweep on the way down and a backward one on the way up (`smoother`), so
-that it is symmetric when the matrix is. The coarsest matrix is factorised, or only smoothed if that
-is enough.
+The fields are recognised (`fields`), a saddle point is transformed (`saddle`), the rows are
+balanced (`balance`), and the levels are built (`hierarchy`). A V-cycle runs over them with a
+forward Gauss-Seidel sweep on the way down and a backward one on the way up (`smoother`), so that it
+is symmetric when the matrix is. The coarsest matrix is factorised, or only smoothed if that is
+enough.
 
 The cycle is bound by memory, so its coefficients are stored in single precision; they are ratios
 within a row, which no scaling of the matrix can put out of range. The vectors stay in double
@@ -17,15 +18,23 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import DTypeLike
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.csr import Rows, arrays, multiply, row_cost
-from sparsenleq.linear.operator import Operator
+from sparsenleq.linear.direct.sparse_lu import Analysis, SparseLU
+from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.linear.preconditioners.multigrid.balance import balance
-from sparsenleq.linear.preconditioners.multigrid.hierarchy import LARGEST_FACTORISED, SMALL, coarsen
+from sparsenleq.linear.preconditioners.multigrid.fields import MOST_FIELDS, recognise
+from sparsenleq.linear.preconditioners.multigrid.hierarchy import (
+    SMALL,
+    Level,
+    coarsen,
+    largest_factorised,
+)
+from sparsenleq.linear.preconditioners.multigrid.saddle import find_multipliers, transform
 from sparsenleq.linear.preconditioners.multigrid.smoother import GaussSeidel
 
 ILL_CONDITIONED = 1e12  # the condition number from which coefficients stay in double precision
@@ -45,6 +54,8 @@ class Multigrid(Operator):
         The entries of the matrices on all levels, for each entry of the given one.
     precision : str
         The type in which the cycle's coefficients are stored.
+    keeps_symmetry : bool
+        Whether the cycle is symmetric if the matrix is.
 
     Raises
     ------
@@ -57,27 +68,36 @@ class Multigrid(Operator):
     def __init__(self, matrix: csr_array) -> None:
         super().__init__(matrix.shape[0])
         A = _checked_copy(matrix)
+        fields, self._rows = recognise(A)
+        A = A if self._rows is None else A[self._rows]
+        multipliers, T = find_multipliers(A), None
+        if multipliers.any():
+            T, A = transform(A, multipliers)
+            fields[multipliers] = MOST_FIELDS
+        self.keeps_symmetry = T is None and self._rows is None
         diagonal = A.diagonal()
         if not diagonal.all():
             row = np.flatnonzero(diagonal == 0)[0]
             raise LinAlgError(f"multigrid needs a nonzero diagonal, and it is zero in row {row}")
-        weights, fields = balance(A, diagonal)
+        weights, fields = balance(A, diagonal, fields)
         split(_scale_rows, A.shape[0], arrays(A), weights, cost=row_cost(A))
 
-        levels, self.sizes, entries = [], [A.shape[0]], [A.nnz]
-        for P, R, coarse in coarsen(A, fields):
-            levels.append((A, weights, P, R))
-            A, weights = coarse, np.ones(coarse.shape[0])
-            self.sizes.append(A.shape[0])
-            entries.append(A.nnz)
-        self.complexity = sum(entries) / entries[0]
-        self._coarsest = _Coarsest(A, weights)
+        levels = list(coarsen(Level(A, fields, T), multipliers))
+        self.sizes = [level.A.shape[0] for level in levels]
+        self.complexity = sum(level.A.nnz for level in levels) / A.nnz
+        scales = [weights, *map(np.ones, self.sizes[1:])]
+        is_system = fields.min() != fields.max()
+        self._coarsest = _Coarsest(levels[-1], scales[-1], self.sizes[0], is_system)
+        self._changes = [level.T for level in levels]
+        self._work = [None if T is None else np.empty(T.shape[0]) for T in self._changes]
 
         # With D the diagonal, the size of the solution of A x = D 1 estimates the condition number.
         solution = np.empty_like(diagonal)
         for self.precision in ("float32", "float64"):
-            self._levels = [_Level(*level, self.precision) for level in levels]
-            self.apply(diagonal, solution)
+            self._levels = [
+                _Level(*pair, self.precision) for pair in zip(levels[:-1], scales, strict=False)
+            ]
+            self._cycle(0, diagonal, solution)
             condition = max(solution.max(), -solution.min())
             if condition < ILL_CONDITIONED:
                 break
@@ -87,9 +107,15 @@ class Multigrid(Operator):
     def apply(self, v: Vector, out: Vector) -> None:
         if v.shape != out.shape or v.shape != self.shape[:1]:
             raise ValueError(f"expected vectors of length {self.shape[0]}")
-        self._cycle(0, v, out)
+        self._cycle(0, v if self._rows is None else v[self._rows], out)
 
     def _cycle(self, depth: int, b: Vector, out: Vector) -> None:
+        T, changed = self._changes[depth], self._work[depth]
+        self._solve(depth, b, out if changed is None else changed)
+        if changed is not None:
+            multiply(T, changed, out)
+
+    def _solve(self, depth: int, b: Vector, out: Vector) -> None:
         if depth == len(self._levels):
             self._coarsest.solve(b, out)
             return
@@ -112,10 +138,10 @@ class Multigrid(Operator):
 class _Level:
     """What the cycle needs on one level, and the vectors that it shares with the next."""
 
-    def __init__(
-        self, A: csr_array, weights: Vector, P: csr_array, R: csr_array, precision: DTypeLike
-    ) -> None:
-        self.smoother = GaussSeidel(A, weights, precision)
+    def __init__(self, level: Level, weights: Vector, precision: DTypeLike) -> None:
+        A, fields, _, P, R = level
+        assert P is not None and R is not None
+        self.smoother = GaussSeidel(A, weights, fields, precision)
         self.P, self.R = (
             csr_array((M.data.astype(precision), M.indices, M.indptr), shape=M.shape)
             for M in (P, R)
@@ -127,35 +153,38 @@ class _Level:
 class _Coarsest:
     """The last level: factorised if that is cheap or needed, and otherwise left to the smoother."""
 
-    def __init__(self, A: csr_array, weights: Vector) -> None:
-        n = A.shape[0]
+    def __init__(self, level: Level, weights: Vector, first: int, is_system: bool) -> None:
+        A, fields, n = level.A, level.fields, level.A.shape[0]
         self._weights, self._x = weights, np.empty(n)
-        self._smoother = GaussSeidel(A, weights, np.float32)
-        self._factors: SuperLU | None = None
+        self._smoother = GaussSeidel(A, weights, fields, np.float32)
+        self._inverse: Apply | None = None
         if A.nnz <= SMALL:
-            self._factors = _factorise(A)
-        elif n <= LARGEST_FACTORISED:
-            self._factors = _factorise(A) if self._smoother.contraction() > 0.1 else None
+            self._inverse = _factorise(A, is_system)
+        elif n <= largest_factorised(first, is_system):
+            self._inverse = _factorise(A, is_system) if self._smoother.contraction() > 0.1 else None
         elif self._smoother.contraction() > 0.7:
             raise LinAlgError(
                 f"multigrid cannot coarsen below {n} unknowns, and smoothing does not solve those"
             )
 
     def solve(self, b: Vector, out: Vector) -> None:
-        if self._factors is not None:
-            out[:] = self._factors.solve(self._weights * b)
+        if self._inverse is not None:
+            self._inverse(self._weights * b, out)
         else:
             self._smoother.down(b, self._x, residual=out)
             self._smoother.up(b, self._x, out)
 
 
-def _factorise(A: csr_array) -> SuperLU:
+def _factorise(A: csr_array, is_system: bool) -> Apply:
     # The shift lets a singular matrix through, such as that of a pure Neumann problem.
-    shifted = (A + diags_array(1e-13 * A.diagonal())).tocsc()
+    shifted = A + diags_array(1e-13 * A.diagonal())
+    if is_system:  # its fields differ in units, and it may be large
+        return SparseLU(shifted, Analysis()).solve
     try:
-        return splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        lu = splu(shifted.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
     except RuntimeError as error:
         raise LinAlgError("the coarsest matrix of multigrid is singular") from error
+    return lambda b, x: np.copyto(x, lu.solve(b))
 
 
 def _checked_copy(matrix: csr_array) -> csr_array:

@@ -12,7 +12,8 @@ adjoint of the other.
 
 D is the diagonal of A, enlarged in rows where the sweep would otherwise diverge; the excess goes
 to the diagonal of X. That is where much of a row lies outside its block (Baker, Falgout, Kolev
-and Yang, 2011), and where convection makes a triangular solve unstable.
+and Yang, 2011), and where convection makes a triangular solve unstable. Only a row's own
+field counts for that, since its couplings to the others are in other units.
 """
 
 from functools import partial
@@ -31,11 +32,13 @@ from sparsenleq.linear.csr import Indices, Rows, arrays, row_cost
 class GaussSeidel:
     """Sweeps for diag(1 / weights) @ matrix, where the matrix has a positive diagonal."""
 
-    def __init__(self, matrix: csr_array, weights: Vector, precision: DTypeLike) -> None:
+    def __init__(
+        self, matrix: csr_array, weights: Vector, fields: Indices, precision: DTypeLike
+    ) -> None:
         n = matrix.shape[0]
         self._blocks = split(lambda lo, hi: (lo, hi), n, cost=row_cost(matrix))
         pivots, counts = np.empty(n), np.zeros((3, n + 1), np.uint32)
-        self._run(_measure, arrays(matrix), pivots, counts)
+        self._run(_measure, arrays(matrix), fields, pivots, counts)
         self._lower, self._upper, self._rest = (
             (starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], precision))
             for starts in np.cumsum(counts, axis=1, dtype=np.uint32)
@@ -69,24 +72,27 @@ class GaussSeidel:
 
 
 @kernel
-def _measure(lo: int, hi: int, matrix: Rows, pivots: Vector, counts: Indices) -> None:
+def _measure(
+    lo: int, hi: int, matrix: Rows, fields: Indices, pivots: Vector, counts: Indices
+) -> None:
     """Find D, and the lengths of the rows of L, U and X."""
     starts, columns, values = matrix
     for i in range(lo, hi):
         diagonal = lower = upper = rest = 0.0
         for k in range(starts[i], starts[i + 1]):
             j = columns[k]
+            size = abs(values[k]) if fields[j] == fields[i] else 0.0
             if j == i:
                 diagonal = values[k]
             elif lo <= j < i:
                 counts[0, i + 1] += 1
-                lower += abs(values[k])
+                lower += size
             elif i < j < hi:
                 counts[1, i + 1] += 1
-                upper += abs(values[k])
+                upper += size
             else:
                 counts[2, i + 1] += 1
-                rest += abs(values[k])
+                rest += size
         pivots[i] = max(diagonal, 0.5 * diagonal + 0.75 * rest, lower, upper)
         counts[2, i + 1] += pivots[i] != diagonal
 
