@@ -126,6 +126,7 @@ DECEPTIVE = {
         2006809,
     ),
     "faded, where J is exactly singular": (5231,),
+    "faded, and linear in its last bits by chance": (4006587,),
     "a jump that is tiny for the guessed size": (1223, 2289, 2937, 3527),
     "a jump within the difference steps": (5465,),
     "ripples that look like noise": (6655, 1_000_007),

@@ -11,10 +11,10 @@ from sparsenleq.methods.base import Method
 from sparsenleq.methods.homotopy import Homotopy
 from sparsenleq.methods.interior_point import InteriorPoint
 from sparsenleq.methods.levenberg_marquardt import LevenbergMarquardt
-from sparsenleq.methods.newton import Newton
+from sparsenleq.methods.newton import AmongKinks, Newton
 from sparsenleq.methods.pseudo_transient import PseudoTransient
 from sparsenleq.methods.spectral_opening import SpectralOpening
-from sparsenleq.methods.trust_region import TrustRegion
+from sparsenleq.methods.trust_region import AlongNewtonPath, TrustRegion
 from sparsenleq.model.reuse import FEW_UNKNOWNS
 from sparsenleq.residual.options import SCIPY_METHODS
 from sparsenleq.stopping.cause import Cause
@@ -62,7 +62,7 @@ class Chain(NamedTuple):
 
 
 _FULL_STEPS = Stage(Newton(line_search=False), Start.X0, 50, 300)
-_ACTIVE_SET = Stage(Newton(line_search=False), Start.X0, 200, 1000)  # a kink moves a cell a step
+_ACTIVE_SET = Stage(AmongKinks(), Start.X0, 200, 1000)  # a kink moves a cell a step
 _LEAST_SQUARES = Stage(LevenbergMarquardt(), Start.X0, 25, 1000)
 _FLOW = Stage(PseudoTransient(), Start.X0, 50, 300)
 _PATH = Stage(Homotopy(), Start.X0, 100, 200)
@@ -98,7 +98,11 @@ def _auto(solve: Situation) -> Iterator[Stage]:
         if solve.is_fixed_point_form():
             yield Stage(Anderson(), Start.HERE, 40, 1000)
             start = Start.X0
-    yield Stage(TrustRegion(), start, 12 if is_small else 5, 2000)
+    yield (
+        Stage(TrustRegion(), start, 12, 2000)
+        if is_small
+        else Stage(AlongNewtonPath(), start, 5, 2000)
+    )
     fallbacks = (_IF_SMALL if is_small else _IF_LARGE)[solve.cause()]
     paths = (Stage(Homotopy(direction=way), Start.BEST, 100, 200) for way in (-1, 1))
     for stage in (*fallbacks, *paths):

@@ -22,6 +22,7 @@ _PLAIN_GAIN = 0.25  # a full step that cuts ||F|| by this factor needs no second
 LEAST_FACTOR = 1e-4  # below this the Newton path is ending at a singular J ...
 _LEAST_STEP = 1e-3  # ... unless the step is still this long, as it is from a degenerate start
 _SHARPEST_CUT = 0.1  # of lambda at a time: far out, F grows faster than the estimate assumes
+_MILD = 0.2  # with a longer step, as at a cusp, going on costs less than a full check of J
 _WORTH_A_RETRY = 4.0  # a lambda that could be this much larger is tried again
 _SHORT_OF = 0.75  # ||c' - c|| / ||c|| below which c' still points the way of c
 _BOLDNESS = 2.0  # the test passes up to about 1.5 / h, and a trial costs far less than a Jacobian
@@ -61,7 +62,7 @@ class Damping:
                     self._accepted_at = point.version + 1
                     return factor
                 factor = min(best, 1.0)
-            elif ceiling == math.inf and model.refine_if_wrong():
+            elif model.refine_if_wrong(thoroughly=factor < _MILD):
                 self._forget()
                 return self.search()
             else:
@@ -95,7 +96,7 @@ class Damping:
             combine(departure, 1.0, point.trial_f, factor - 1, point.f)
             if not model.solve(departure, simplified, _RTOL) < 1:
                 return False, 0.0
-        curvature = 2 * self._length(simplified) / (factor * factor * length)
+        curvature = 2 * self._length(simplified) / factor / factor / length
         contraction = self._length(axpy(1 - factor, c, simplified)) / length
         passes = contraction <= 1 - factor / 4
         if not passes and contraction < 1:  # a step that falls short is not mended by a shorter one

@@ -6,7 +6,6 @@ import numpy as np
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.vectors import Vector
-from sparsenleq.jacobian.compression import Compression
 from sparsenleq.jacobian.matrix_free import directional_derivative
 from sparsenleq.jacobian.steps import Steps
 from sparsenleq.linear.matrices import Band, Matrix, Sparse
@@ -48,20 +47,23 @@ def refutes(point: Point, steps: Steps, J: Matrix, structure: Structure) -> bool
         return bool(np.any(np.abs(claimed[rows]) > _ACCOUNTS * np.abs(error[rows])))
 
 
-def responds_outside(point: Point, compression: Compression, dense_rows: Indices) -> bool:
+def responds_outside(point: Point, A: Matrix, dense_rows: Indices) -> bool:
     """Whether some row of F changes at all under random sets of unknowns that it should not read.
 
     It needs no Jacobian, and works across ranks.
     """
-    space, A, f = point.space, compression.matrix, point.space.empty()
+    space, f = point.space, point.space.empty()
     if isinstance(A, Band):
         pattern: Matrix = A.ones()
     else:
         stored = A.tocsr()
         pattern = Sparse(boolean_csr(stored.indices, stored.indptr, space.n).astype(np.float64))
-    step = 2.0**-12 * point.sizes()
+    step, length = (
+        2.0**-12 * point.sizes(),
+        space.sum((pattern @ np.ones(space.n)).sum()) / space.size,
+    )
     for seed in range(100, 132):
-        moved = np.abs(space.random(seed)) < 0.5 + 0.5 / (len(compression.responses) + 1)
+        moved = np.abs(space.random(seed)) < 0.5 + 0.5 / (length + 1)
         if point.evaluate(point.x + (-1) ** seed * moved * step, f) < math.inf:
             unexpected = (f != point.f) & (pattern @ moved == 0)
             unexpected[dense_rows] = False

@@ -69,7 +69,8 @@ class Steps:
     @property
     def relative(self) -> float:
         """The step for an unknown of size 1."""
-        return self._measured or 2.0 ** round(math.log2(self._point.residual.precision) / 2)
+        usual = 2.0 ** round(math.log2(self._point.residual.precision) / 2)
+        return self._measured or usual * self._point.scales.reach
 
     def fill(self, h: Vector) -> None:
         """Put the steps in h."""

@@ -92,7 +92,7 @@ class Hinted(_Structured):
     def require_right_hint(self, J: Operator) -> None:
         point, widths = self.point, self._options.bandwidth
         dense = self._structure.dense_rows
-        if self._whole is None or not omissions.responds_outside(point, self._whole, dense):
+        if self._whole is None or not omissions.responds_outside(point, self._whole.matrix, dense):
             return
         if check.is_wrong(point, J.apply, check.references(point), check.GROSS):
             hint = "sparsity" if widths is None else f"bandwidth={widths}"
@@ -137,7 +137,18 @@ class Detected(_Structured):
         return self
 
     def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
-        return self if widen and self._widen() else super().repaired(J, step, widen)
+        if widen and self._may_omit(J) and self._widen():
+            return self
+        return super().repaired(J, step, widen)
+
+    def _may_omit(self, J: Operator) -> bool:
+        """A kink, too, makes J wrong. Telling it apart takes far fewer calls than a search."""
+        point, structure = self.point, self._structure
+        if structure is None or point.space.n <= SMALL:
+            return structure is not None
+        return omissions.refutes(
+            point, self._steps, J.entries(), structure
+        ) or omissions.responds_outside(point, J.entries(), structure.dense_rows)
 
     def _using(self, found: Structure | None) -> JacobianSource:
         """The source that suits both what was found and the linear algebra that was asked for."""

@@ -22,7 +22,8 @@ class Fallback(Delegating):
     """The first of the candidates that has not failed, and that fits in memory.
 
     A failure may be the fault of one Jacobian, as at a start where a diffusivity vanishes. So it is
-    forgotten once J has changed, though each time only after twice as many Jacobians.
+    forgotten once J has changed, though each time only after twice as many Jacobians. The change
+    is measured along the solution that was missed, in which the weak directions of J prevail.
     """
 
     def __init__(self, space: Space, clock: Clock, candidates: Sequence[Candidate]) -> None:
@@ -41,6 +42,7 @@ class Fallback(Delegating):
         return self._active.approximate_inverse(rebuild)
 
     def _delegate(self, b: Vector, x: Vector, rtol: float, transpose: bool) -> float:
+        may_retry = False
         while True:
             try:
                 self._active = self._active or self._prepared()
@@ -51,7 +53,11 @@ class Fallback(Delegating):
             else:
                 if residual <= rtol or self._candidates[self._index].is_final:
                     self._solvers = {self._index: self._solvers[self._index]}
+                    if may_retry:
+                        along = x if residual < 1 else self.space.random(13)
+                        self._failure = _Failure(self.space, self._J, along, self._failure)
                     return residual
+            may_retry |= self._candidates[self._index].is_retried
             self._give_way()
 
     def _solver(self) -> LinearSolver:
@@ -64,8 +70,6 @@ class Fallback(Delegating):
         return solver
 
     def _give_way(self) -> None:
-        if self._candidates[self._index].is_retried:
-            self._failure = _Failure(self.space, self._J, self._failure)
         self._active = None
         while True:
             self._solvers.pop(self._index, None)
@@ -75,10 +79,10 @@ class Fallback(Delegating):
 
 
 class _Failure:
-    """Remembers the J on which a candidate failed, by its product with a random vector."""
+    """Remembers the J on which a candidate failed, by its product with one vector."""
 
-    def __init__(self, space: Space, J: Operator, earlier: "_Failure | None") -> None:
-        self._space, self._product = space, applied(J.apply, space.random(13))
+    def __init__(self, space: Space, J: Operator, v: Vector, earlier: "_Failure | None") -> None:
+        self._space, self._v, self._product = space, v.copy(), applied(J.apply, v)
         self._wait: float = 2 * earlier._wait if earlier else 1
         self._age = 0
 
@@ -87,6 +91,6 @@ class _Failure:
         if self._age < self._wait:
             return False
         space = self._space
-        product = applied(J.apply, space.random(13))
+        product = applied(J.apply, self._v)
         size = min(space.norm(product), space.norm(self._product))
         return _CHANGED * size < space.norm(axpy(-1.0, self._product, product)) < math.inf

@@ -40,12 +40,14 @@ def rough_fill(A: csr_array) -> float:
     """The entries of the factors to within a small multiple, for far less than an ordering costs.
 
     Each breadth-first level separates the graph. Nested dissection then gives about width^2 entries
-    for the top separator, and log2(width) entries a vertex for those below.
+    for the top separator, and log2(width) entries a vertex for those below. A vertex with one or
+    two neighbours causes no fill, so a network with few loops counts as the mesh of those loops.
     """
     n, graph = A.shape[0], adjacency(A)
     hubs, _, rest = without_hubs(graph)
     width = breadth_first(rest)[1] if rest.nnz else 0
-    dissected = 5.0 * width**2 + 8.0 * n * math.log2(width + 1)
+    mesh = min(max(rest.nnz / 2 / n - 1, 0.0), 1.0)  # loops for each vertex; 1 on a square grid
+    dissected = mesh * (5.0 * width**2 + 8.0 * n * math.log2(width + 1))
     return A.nnz + min(dissected, 2.0 * n * width) + 2.0 * n * hubs.size
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
+from sparsenleq.core.vectors import EPS
 from sparsenleq.globalization.chord import Chord
 from sparsenleq.globalization.damping import Damping
 from sparsenleq.globalization.line_search import backtrack
@@ -16,9 +17,7 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 
-_UNGUARDED_RTOL = (
-    1e-6  # no test catches a poor step, and among kinks poor steps go round in circles
-)
+_UNGUARDED_RTOL = 1e-6  # no test catches a poor step, and among kinks those go round in circles
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,3 +62,15 @@ class Newton(Method):
                     raise Stop()
                 chord.accept(factor)
                 yield Step(length=factor)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AmongKinks(Newton):
+    """A stage of ``"auto"``: full steps on a piecewise smooth F, which is the active-set method."""
+
+    line_search: bool = False
+
+    def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
+        if point.residual.precision == EPS:
+            point.scales.expect_kinks()
+        return super()._steps(point, model)

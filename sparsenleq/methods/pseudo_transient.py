@@ -6,12 +6,18 @@ Each step is one of linearly implicit Euler for x' = -F or x' = F: (J + sigma I)
 |sigma| the inverse of the time step. The flow may climb ||F||, and so passes its local minima. The
 time step follows the error of the linearisation, F(x + d) - (F + J d) = F(x + d) + sigma d, and
 grows without bound near a root, where the method becomes Newton's.
+
+A constraint has no time derivative, and takes no shift: Coffey, Kelley and Keyes, "Pseudotransient
+continuation and differential-algebraic equations" (2003). A step removes its violation in full,
+unless the time step has had to be cut.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
+
+import numpy as np
 
 from sparsenleq.core.vectors import combine
 from sparsenleq.methods.base import Method, Step, require
@@ -49,13 +55,16 @@ class PseudoTransient(Method):
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
         sigma = self._first_shift(point, model)
-        with point.pool.take(2) as (c, error):
+        with point.pool.take(3) as (b, c, error):
             while True:
                 model.jacobian()
-                for _ in range(_MOST_CUTS):
-                    if model.solve(point.f, c, _RTOL, shift=sigma) < _USEFUL:
+                M = model.inertia()
+                for cuts in range(_MOST_CUTS):
+                    np.multiply(M + (1 - M) / _SHORTER**cuts, point.f, out=b)
+                    if model.solve(b, c, _RTOL, shift=sigma) < _USEFUL:
                         trial = point.try_step(c, -1.0)
-                        combine(error, 1.0, point.trial_f, -sigma, c)
+                        combine(error, 1.0, point.trial_f, -sigma, M * c)
+                        error += b - point.f
                         if trial < math.inf and (ratio := point.space.norm(error) / point.norm) < 1:
                             break
                     sigma *= _SHORTER

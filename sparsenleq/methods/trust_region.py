@@ -67,8 +67,19 @@ class TrustRegion(Method):
         return None if self.preconditioned else _published_steps
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        iteration = _newton_first if self.preconditioned else _algorithm_1
-        return iteration(point, model, RULES[self.radius]())
+        rule = RULES[self.radius]()
+        return (_newton_first if self.preconditioned else _algorithm_1)(point, model, rule)
+
+
+@dataclass(frozen=True)
+class AlongNewtonPath(TrustRegion):
+    """A stage of ``"auto"`` for a large system, which ends where the Newton path does.
+
+    Turning there leads to another path that mostly ends as soon, at the price of many Jacobians.
+    """
+
+    def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
+        return _newton_first(point, model, RULES[self.radius](), turns=False)
 
 
 def _algorithm_1(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
@@ -96,7 +107,7 @@ def _ratio(point: Iterate, step: Proposal, reference: float) -> float:
     return (reference - trial) * (reference + trial) / step.reduction
 
 
-def _newton_first(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
+def _newton_first(point: Iterate, model: Model, rule: Rule, turns: bool = True) -> Iterator[Step]:
     """Damped Newton steps, which solve the subproblem in the norm ||J d||, while there are any."""
     chord, unit = Chord(point, model), point.norm
     is_first = point.version == point.first_version and point.space.size > FEW_UNKNOWNS
@@ -113,8 +124,10 @@ def _newton_first(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
             elif factor is not None:
                 chord.accept(factor)
                 yield Step(factor * norm, factor)
-            else:
+            elif turns or model.correction() is None or model.is_regularised:
                 yield _turn(point, model, rule, unit)
+            else:
+                raise Stop()
             is_first = False
 
 

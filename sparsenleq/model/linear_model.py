@@ -64,7 +64,7 @@ class Model:
         self._verified_norm = self._newton_error = math.inf
         self.error = self.own_error = self.linear_residual = math.inf
         self.needed, self.refinements = 0.0, 0
-        self._stays_regularised = False
+        self._stays_regularised = self._is_suspect = False
         self._lowered_at: list[int] = []
 
     def close(self) -> None:
@@ -150,6 +150,11 @@ class Model:
         self.jacobian(or_earlier=True)
         return self._linear.row_scales()
 
+    def inertia(self) -> Vector | float:
+        """The diagonal of M in a flow M x' = F, which is zero for constraints."""
+        self.jacobian(or_earlier=True)
+        return self._linear.inertia()
+
     def equilibrate(self) -> bool:
         """Have an iterative solver weigh all rows alike. Tells whether that is a change."""
         if changes := self._linear.equilibrate():
@@ -160,7 +165,7 @@ class Model:
     def solve(
         self, b: Vector, x: Vector, rtol: float, shift: float = 0.0, transpose: bool = False
     ) -> float:
-        """x = (J + shift I)^-1 b, with the Jacobian at hand. Returns the relative residual."""
+        """x = (J + shift M)^-1 b, with the Jacobian at hand. Returns the relative residual."""
         self.jacobian(or_earlier=True)
         return self._linear.solve(b, x, rtol, shift, transpose)
 
@@ -221,37 +226,42 @@ class Model:
     def _falls_short(self, rtol: float) -> bool:
         return self.linear_residual > rtol and self._rtol > rtol
 
-    def refine_if_wrong(self) -> bool:
+    def refine_if_wrong(self, thoroughly: bool = True) -> bool:
         """When Newton steps fail or grow: refine J if the fault is its own, and not curvature.
 
-        An error of 1e-8 in the entries is fatal on a fine grid, but shows only along a smooth
+        Unless ``thoroughly``, only by `refine_steps`.
+        """
+        point = self._point
+        if self._checked_at != point.version:
+            if self.source.is_supplied or self.is_regularised or not 0 < self.error < math.inf:
+                return False
+            self._checked_at, self._is_suspect = point.version, self._is_wrong_along_c()
+            if self._is_suspect and self._lower_floors():  # which may not be the remedy
+                self._replace(self.source)
+                self._checked_at = -1
+                if self.correction(fresh=True) is not None:
+                    self.refine_if_wrong(thoroughly)
+                return True
+        refines = self._is_suspect and (self.refine() if thoroughly else self.refine_steps())
+        self._is_suspect &= not (refines or thoroughly)
+        return refines
+
+    def _is_wrong_along_c(self) -> bool:
+        """An error of 1e-8 in the entries is fatal on a fine grid, but shows only along a smooth
         direction, which is why F is differentiated along the correction itself.
         """
         point, c = self._point, self._c
-        if self.source.is_supplied or self._checked_at == point.version:
-            return False
-        if not 0 < self.error < math.inf or self.is_regularised:
-            return False
         assert c is not None
-        self._checked_at = point.version
         t = _TEST_STEP * math.sqrt(point.residual.precision) / self.error
         with point.pool.take(2) as (defect, in_x):
             if directional_derivative(point, c, -t, defect) == math.inf:
                 return False
             axpy(-1.0, point.f, defect)
-            if self.solver.is_exact:
-                self.solve(defect, in_x, _ROUGH)
-                norms = (point.scales.norm(point.x, v, self.error) for v in (in_x, c))
-                wrong = next(norms) > _WRONG * next(norms)
-            else:
-                wrong = point.space.norm(defect) > (self.linear_residual + _WRONG) * point.norm
-        if wrong and self._lower_floors():  # which may not be the remedy, so J is tested again
-            self._replace(self.source)
-            self._checked_at = -1
-            if self.correction(fresh=True) is not None:
-                self.refine_if_wrong()
-            return True
-        return wrong and self.refine()
+            if not self.solver.is_exact:
+                return point.space.norm(defect) > (self.linear_residual + _WRONG) * point.norm
+            self.solve(defect, in_x, _ROUGH)
+            norms = (point.scales.norm(point.x, v, self.error) for v in (in_x, c))
+            return next(norms) > _WRONG * next(norms)
 
     def refine(self) -> bool:
         """Make the next correction more accurate, at more cost. Tells whether that was possible."""

@@ -13,6 +13,7 @@ from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.operator import Apply, Operator
 
 _SAMPLES = 3  # random products that stand for |J| v; all three cancel to 1% in one row of 1e5
+_MANY, _SMALL = 0.4, 100  # a third of a flow's rows are constraints; a small system has no fields
 _LARGEST_RIDGE = 2.0**-20  # well above the error in differences, and well below a small system's J
 
 
@@ -49,6 +50,7 @@ class Linearisation:
         self.structure: str | None = None
         self._version, self._structure_version = -1, source.structure_version
         self._earlier_iterations = 0
+        self._inertia: Vector | float | None = None
         self.is_regularised = self._equilibrates = False
 
     def reset(self) -> None:
@@ -71,7 +73,7 @@ class Linearisation:
         return 0 if self.source.is_constant else self._point.version - self._version
 
     def renew(self) -> Operator:
-        self.J, self.is_regularised = None, False
+        self.J, self.is_regularised, self._inertia = None, False, None
         self.J = J = self.source.linearise()
         self._follow_structure()
         self._version, self._shift, self.structure = self._point.version, math.nan, J.structure
@@ -137,10 +139,27 @@ class Linearisation:
         self._renew_solver()
         return True
 
+    def inertia(self) -> Vector | float:
+        """The diagonal of M in a flow M x' = F: zero in the rows of constraints, and otherwise 1.
+
+        A constraint is a row that reads other unknowns but not its own, as that of a multiplier
+        does. If many rows are such, the equations are merely in another order than the unknowns.
+        """
+        J, space = self.J, self._point.space
+        assert J is not None
+        if self._inertia is None:
+            self._inertia = 1.0
+            if J.has_entries and not J.entries_are_costly and space.size > _SMALL:
+                A = J.entries()
+                is_constraint = (A.tocsr().diagonal() == 0) & (self.terms(self._point.sizes()) > 0)
+                if 0 < space.sum(float(is_constraint.sum())) < _MANY * space.size:
+                    self._inertia = 1.0 - is_constraint
+        return self._inertia
+
     def solve(
         self, b: Vector, x: Vector, rtol: float, shift: float = 0.0, transpose: bool = False
     ) -> float:
-        """x = (J + shift I)^-1 b for the J at hand. Returns the relative linear residual."""
+        """x = (J + shift M)^-1 b, with M from `inertia`. Returns the relative linear residual."""
         with self._point.residual.clock.charging("linear solver"):
             self._set_up(shift)
             solve = self.solver.solve_transpose if transpose else self.solver.solve
@@ -173,7 +192,7 @@ class Linearisation:
         J = self.J
         assert J is not None
         if shift or self.is_regularised:
-            J = J.shifted(shift or self._ridge())
+            J = J.shifted(shift * self.inertia() if shift else self._ridge())
         if self._equilibrates:
             self._factors = power_of_two(1 / self.row_scales()), power_of_two(self._point.sizes())
             J = J.scaled(*self._factors)

@@ -22,6 +22,7 @@ _SETTLED = 2.0**-10  # a step this small for the sizes shows that they are too l
 _DESCENT = 2.0**-6  # of the floor for each Jacobian; the last two of a solve then stay accurate
 _ZERO = 2.0**-44  # of its floor; an unknown below this is a zero with rounding error on it
 _FAR_BELOW = 2.0**-10  # of its floor; a size above this is not worth a new Jacobian
+_AMONG_KINKS = 2.0**-8  # leaves five digits in a difference, and a margin over a lost step
 _LEAST = 2.0**-960  # a difference step for this size is still a normal number
 
 
@@ -32,6 +33,8 @@ class Scales:
     ----------
     are_guessed
         Whether the floors come from x0 alone, and no differences have tested them yet.
+    reach
+        The factor by which difference steps are shorter than usual.
     """
 
     def __init__(self, space: Space) -> None:
@@ -40,7 +43,11 @@ class Scales:
 
     def start(self, x0: Vector) -> None:
         self.at_start(x0, self.floor)
-        self.are_guessed = True
+        self.are_guessed, self.reach = True, 1.0
+
+    def expect_kinks(self) -> None:
+        """A step across a kink mixes two branches in one row of J, so shorten them all."""
+        self.reach = _AMONG_KINKS
 
     def at_start(self, x0: Vector, out: Vector) -> Vector:
         """The sizes that x0 suggests.

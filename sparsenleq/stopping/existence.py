@@ -21,6 +21,7 @@ from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.reuse import FEW_UNKNOWNS
+from sparsenleq.stopping.accuracy import uncertainty
 from sparsenleq.stopping.rows import all_cross
 
 _GAIN_ERROR = 0.5  # with gains within this of 1, and v >= 4 c, each G_j changes sign
@@ -42,7 +43,7 @@ def has_simple_root(point: Iterate, model: Model, c: Vector, u: Vector | None, t
     if model.is_regularised:
         return False
     with point.pool.take(2) as (v, defect):
-        for k, _ in zip(range(tries), _boxes(point, c, u, v), strict=False):
+        for k, _ in zip(range(tries), _boxes(point, model, c, u, v), strict=False):
             is_usual = k == 0 and not model.refinements
             if _has_no_flat_direction(point, model, v, defect, is_usual) and (
                 is_usual
@@ -81,7 +82,7 @@ def has_nonsmooth_root(point: Iterate, model: Model, c: Vector, xtol: float) -> 
     """
     sizes = point.sizes()
     with point.pool.take(2) as (v, defect):
-        next(_boxes(point, c, None, v))
+        next(_boxes(point, model, c, None, v))
         d = v.copy()
         for _ in range(_POWER_STEPS):
             if (error := _gain_error(point, model, d, v, defect)) == math.inf:
@@ -96,9 +97,12 @@ def has_nonsmooth_root(point: Iterate, model: Model, c: Vector, xtol: float) -> 
     return all_cross(point, _BEYOND * xtol * np.abs(point.x), _BEYOND, _SAMPLES)
 
 
-def _boxes(point: Iterate, c: Vector, u: Vector | None, v: Vector) -> Iterator[None]:
+def _boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector) -> Iterator[None]:
     """Put in v, in turn: the usual box, one on each unknown's own scale, the narrowest that
     rounding allows, for a steep F, and a wide one, for a noisy F.
+
+    None of the later ones is narrower than the uncertainty in x. Within that, F changes by a few
+    units in its last place, and can follow any J by chance.
     """
     x, eps = point.x, point.residual.precision
     width = max(_USUAL * math.sqrt(eps), _BEYOND * point.relative(c))
@@ -106,7 +110,7 @@ def _boxes(point: Iterate, c: Vector, u: Vector | None, v: Vector) -> Iterator[N
         width = max(width, _BEYOND * point.relative(u))
     split(_corner, v.size, v, x, point.scales.floor, c, width)
     yield
-    least = _BEYOND * (np.abs(c) if u is None else np.maximum(np.abs(c), u))
+    least = _BEYOND * np.maximum(np.abs(c), uncertainty(point, model) if u is None else u)
     own = np.where(x == 0, point.sizes(), np.abs(x))
     for widths in (width * own, _NARROWEST * eps * own, _WIDE * point.sizes()):
         np.copysign(np.maximum(widths, least), c, out=v)

@@ -1,6 +1,7 @@
 """Noticing that an iteration has slowed down or stalled."""
 
 import math
+from itertools import pairwise
 
 from sparsenleq.methods.base import Step
 from sparsenleq.model.iterate import Iterate
@@ -9,7 +10,7 @@ _GAIN = 0.9  # of ||F||, within the patience; a slower run would need 350 times 
 _LONG_RUN, _DIGIT = 8, 0.1  # patiences, and the gain that a run must make within them
 _ERROR_GAIN = 0.5  # of the estimated error, which is rougher than ||F||
 _WINDOW, _HALF = 3, 0.5  # iterations, and what Newton's method gains in them if all is well
-_GATHERING = 2.0  # a last damping factor so far above the mean is expected to grow as much again
+_FORESIGHT = 5  # steps; a trend in three damping factors says nothing about later ones
 _REPRIEVE = 4  # iterations that a better Jacobian gets to show its worth
 
 
@@ -67,8 +68,15 @@ class Watchdog:
             < min(factor, _ERROR_GAIN) * self._errors[max(then, 1 - len(self._errors))]
             < math.inf
         )
-        covered = self._path[-1] - self._path[then]
-        pace = iterations * (self._path[-1] - self._path[-2])
-        expected = _GATHERING * pace if pace > _GATHERING * covered else covered
-        advances = expected > -math.log(factor)
+        advances = max(self._path[-1] - self._path[then], self._ahead(iterations)) > -math.log(
+            factor
+        )
         return self._norms[-1] > factor * self._norms[then] and not (converges or advances)
+
+    def _ahead(self, iterations: float) -> float:
+        """How far so many more steps would lead, if the damping factors keep growing as they do."""
+        older, old, last = (b - a for a, b in pairwise(([0.0] * 3 + self._path)[-4:]))
+        if not 0 < older < old < last:
+            return 0.0
+        growth = min(old / older, last / old)
+        return sum(last * growth**k for k in range(1, 1 + min(int(iterations), _FORESIGHT)))

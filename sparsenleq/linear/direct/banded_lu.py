@@ -55,7 +55,7 @@ class BandedLU:
     """Factorises a band in units that suit it. A dominant one is not even examined."""
 
     def __init__(self, lu: "NarrowLU | WideLU") -> None:
-        self._lu, self._units = lu, Units()
+        self._lu, self._units, self._analysis = lu, Units(), Analysis()
         self._sparse: SparseLU | None = None
         self._trial: Vector | None = None
 
@@ -71,7 +71,7 @@ class BandedLU:
             if lu.factor(A, self._units.columns) and self._is_stable(A):
                 return
             lu.threshold = _THRESHOLD
-        self._sparse = SparseLU(A.tocsr(), Analysis())
+        self._sparse = SparseLU(A.tocsr(), self._analysis)
 
     def _factor(self, A: Band) -> None:
         lu = self._lu

@@ -70,6 +70,7 @@ class Krylov(LinearSolver):
                 method = (self._symmetric + self._general)[0]
                 if (residual := self._run(method, b, x, rtol, M.patience(rtol))) <= rtol:
                     return residual
+                M.fail()
             if not M.fresh:
                 self._rebuild()
             return self._first_that_works(b, x, rtol)

@@ -57,10 +57,14 @@ class _Sample:
     def coupled_fields(self) -> int:
         """The most fields that are joined to one another; zero if the nodes are not real."""
         blocks = self.largest.size
-        cancels = np.abs(np.bincount(self.block, self.value, blocks)) < _CANCELS * self.largest.ravel()
+        cancels = (
+            np.abs(np.bincount(self.block, self.value, blocks)) < _CANCELS * self.largest.ravel()
+        )
         kept = ~cancels[self.block] | (self.equation == self.field)
         together = _distinct(self.which[kept], self.node[kept], _SAMPLE)
-        widest = _distinct(self.block[kept], self.node[kept], blocks).reshape(_SAMPLE, -1).max(axis=1)
+        widest = (
+            _distinct(self.block[kept], self.node[kept], blocks).reshape(_SAMPLE, -1).max(axis=1)
+        )
         if np.mean(together == widest) < _MOST:
             return 0
         is_coupled = (self.largest > 0).mean(axis=0) > 1 - _MOST
