@@ -11,8 +11,11 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_REPAYS_COMPILING, _MOST_UNROLLED = 20_000, 32  # rows; streams that a processor can follow
 
 
 def kernel(function: Function) -> Function:
@@ -28,6 +31,16 @@ def reduction(function: Function) -> Function:
 def exact(function: Function) -> Function:
     """Compile ``function`` so that it rounds as NumPy would, on every processor."""
     return _compile(function, False)
+
+
+def unrolled(integers: NDArray[np.int64], n: int) -> Any:
+    """A few integers in the form that suits a kernel which loops over them for each of n rows.
+
+    A tuple's length is known when the kernel is compiled, which unrolls that loop and doubles the
+    speed. An array's is not, which lets one compiled kernel serve all the smaller cases.
+    """
+    is_worth_it = n >= _REPAYS_COMPILING and 0 < integers.size <= _MOST_UNROLLED
+    return tuple(integers.tolist()) if is_worth_it else integers
 
 
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:

@@ -10,6 +10,7 @@ from scipy import sparse
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
+from sparsenleq.jacobian import semilinear
 from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.compression import Compression, FullCompression
 from sparsenleq.jacobian.influence import (
@@ -20,7 +21,7 @@ from sparsenleq.jacobian.influence import (
 )
 from sparsenleq.jacobian.matrix_free import difference_product
 from sparsenleq.jacobian.steps import GROWTH, LOST, Steps, power_of_two
-from sparsenleq.linear.matrices import Matrix
+from sparsenleq.linear.matrices import Diagonals, Matrix
 from sparsenleq.linear.operator import Operator
 from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
@@ -42,12 +43,18 @@ class Coloured(JacobianSource):
         super().__init__(point)
         self._steps, self.compression, self._signs = steps, compression, signs
         self._full = isinstance(compression, FullCompression)
+        self._holds_jacobian = False
+        self._may_be_semilinear = signs is None and self.calls > 2 * semilinear.CALLS
 
     def linearise(self) -> Matrix:
         point = self.point
         point.residual.count_jacobian()
         with point.residual.clock.charging("jacobian"), point.pool.take(1) as (h,):
-            return self._difference(h)
+            is_kept, self._holds_jacobian = self._holds_jacobian, False  # it may be interrupted
+            if not (is_kept and self._renews_diagonal(h)):
+                self._difference(h)
+            self._holds_jacobian = True
+        return self.compression.matrix
 
     def apply(self, v: Vector, out: Vector) -> None:
         difference_product(self.point, self._steps, v, out)
@@ -73,7 +80,21 @@ class Coloured(JacobianSource):
     def reset(self) -> None:
         self._steps.reset()
 
-    def _difference(self, h: Vector) -> Matrix:
+    def _renews_diagonal(self, h: Vector) -> bool:
+        """Whether that is all that J needs. After one failure, it is not tried again."""
+        point, A, steps = self.point, self.compression.matrix, self._steps
+        is_plain = not (
+            steps.central or steps.rule or point.box or point.residual.is_differentiated
+        )
+        if not (self._may_be_semilinear and is_plain and isinstance(A, Diagonals)):
+            return False
+        if point.scales.are_guessed:
+            return False
+        steps.fill(h)
+        self._may_be_semilinear = semilinear.renews_diagonal(point, A, h)
+        return self._may_be_semilinear
+
+    def _difference(self, h: Vector) -> None:
         point, matrix, steps = self.point, self.compression.matrix, self._steps
         for _ in range(1 + _REFITS):
             steps.fill(h)
@@ -94,7 +115,6 @@ class Coloured(JacobianSource):
                 if not point.scales.lower_to(sizes_where_curved(point, matrix, influences, h)):
                     break
         point.scales.are_guessed = False
-        return matrix
 
     def _lengthen(self, h: Vector, influences: Vector) -> None:
         """Lengthen the lost steps until F responds. One call shows whether it does to any."""
@@ -185,7 +205,7 @@ class Coloured(JacobianSource):
         plateau. A ladder of central differences finds it, whatever the scale of the unknown, the
         precision of F, or the distance to a singular root. The matrix is overwritten.
         """
-        point = self.point
+        point, self._holds_jacobian = self.point, False
         size, sizes = np.abs(point.x), point.sizes()
         weights = 1 / np.maximum(_largest(self.compression.matrix.tocsr() * sizes, 1), 1e-290)
         top = np.maximum(point.first_sizes(), sizes) / 64

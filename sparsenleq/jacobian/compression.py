@@ -17,8 +17,9 @@ from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.direct.partitioned import DistributedBand
 from sparsenleq.linear.matrices import Band, Dense, Matrix, Sparse, bandwidth, is_narrow
+from sparsenleq.linear.stencil import Stencil, offsets_of
 from sparsenleq.sparsity.colouring import colour_columns
-from sparsenleq.sparsity.found import Bandwidth, Structure
+from sparsenleq.sparsity.found import Bandwidth, Indices, Structure
 
 _BLOCK = 512
 
@@ -43,6 +44,8 @@ def compression_for(space: Space, structure: Structure | None, banded: bool) -> 
         if banded or is_narrow(structure.entries, *widths):
             is_full = sum(widths) >= space.n and not banded  # a band would take over n calls
             return FullCompression(space.n) if is_full else BandCompression(space, *widths)
+        if (offsets := offsets_of(structure.entries)) is not None:
+            return StencilCompression(space, structure.entries, offsets)
     return SparseCompression(space, structure.entries)
 
 
@@ -115,14 +118,76 @@ class SparseCompression:
         self.responses = np.empty((count, space.n))
         index = np.int32 if pattern.nnz < 2**31 else np.int64
         indices, indptr = (a.astype(index, copy=False) for a in (pattern.indices, pattern.indptr))
-        self.matrix: Matrix = Sparse(
-            sparse.csr_array((np.empty(pattern.nnz), indices, indptr), pattern.shape)
+        self.matrix = self._storage(
+            sparse.csr_array((pattern.data, indices, indptr), pattern.shape)
         )
+
+    def _storage(self, pattern: sparse.csr_array) -> Matrix:
+        pattern.data = np.empty(pattern.nnz)
+        return Sparse(pattern)
 
     def assemble(self, base: Vector, h: Vector) -> float:
         A = self.matrix.tocsr()
         arrays = A.indptr, A.indices, A.data, self.responses, self.colours, base, h
         return float(np.max(split(_gather, base.size, *arrays, cost=A.nnz // base.size + 1)))
+
+
+class StencilCompression(SparseCompression):
+    """The same for a pattern that lies on these diagonals."""
+
+    def __init__(self, space: Space, pattern: sparse.csr_array, offsets: Indices) -> None:
+        self._offsets = offsets
+        super().__init__(space, pattern)
+
+    def _storage(self, pattern: sparse.csr_array) -> Matrix:
+        n = pattern.shape[0]
+        self._data, self._colours = (
+            np.empty((self._offsets.size, n)),
+            np.empty((self._offsets.size, n), np.int16),
+        )
+        arrays = pattern.indptr, pattern.indices, self._offsets, self.colours, self._colours
+        split(_colours_by_diagonal, n, *arrays, cost=self._offsets.size)
+        return Stencil(self._data, self._offsets, pattern)
+
+    def assemble(self, base: Vector, h: Vector) -> float:
+        arrays = self._data, self._offsets, self.responses, self._colours, base, h
+        return float(np.max(split(_gather_diagonals, base.size, *arrays, cost=len(self._data))))
+
+
+@kernel
+def _colours_by_diagonal(
+    lo: int, hi: int, indptr: Any, indices: Any, offsets: Any, colours: Any, out: Any
+) -> None:
+    """The colour of each entry's column, and -1 in the holes."""
+    for i in range(lo, hi):
+        p, end = np.uint64(indptr[i]), np.uint64(indptr[i + 1])
+        for k in range(offsets.size):
+            is_entry = p < end and indices[p] == i + offsets[k]
+            out[k, np.uint64(i)] = colours[np.uint64(indices[p])] if is_entry else -1
+            p += np.uint64(is_entry)
+
+
+@kernel
+def _gather_diagonals(
+    lo: int,
+    hi: int,
+    data: Vector,
+    offsets: Any,
+    responses: Vector,
+    colours: Any,
+    base: Vector,
+    h: Vector,
+) -> float:
+    largest = 0
+    for start in range(lo, hi, _BLOCK):
+        for k in range(offsets.size):
+            for i in range(np.uint64(start), np.uint64(min(start + _BLOCK, hi))):
+                value = 0.0
+                if colours[k, i] >= 0:
+                    j = np.uint64(np.int64(i) + offsets[k])
+                    value = (responses[np.uint64(colours[k, i]), i] - base[i]) / h[j]
+                data[k, i], largest = value, max(largest, magnitude(value))
+    return from_magnitude(largest)
 
 
 @kernel

@@ -5,6 +5,8 @@ Its inverse is the change in x_j that weighs, in some row, as much as all that r
 for x_j that depends on no unit, and that is at least |x_j|.
 """
 
+from typing import Any
+
 import numpy as np
 
 from sparsenleq.core.jit import kernel
@@ -12,7 +14,7 @@ from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.steps import LOST
 from sparsenleq.linear.magnitudes import column_maxima, row_sums
-from sparsenleq.linear.matrices import Band, Matrix
+from sparsenleq.linear.matrices import Diagonals, Matrix
 from sparsenleq.residual.point import Point
 
 _BLOCK = 1024  # rows, whose sums stay in the fastest cache
@@ -30,13 +32,13 @@ def influence(point: Point, J: Matrix, out: Vector) -> Vector:
 
 
 def steps_plainly_suit(point: Point, J: Matrix, h: Vector) -> bool:
-    """A short cut through `review_steps` for a band: whether no step is lost, by the diagonal
+    """A short cut through `review_steps` for a band or a stencil: whether no step is lost, by the diagonal
     alone, and none is large while the sizes are only guessed.
     """
-    if not isinstance(J, Band):
+    if not isinstance(J, Diagonals):
         return False
     large = _LARGE_STEP if point.scales.are_guessed else np.inf
-    arrays = J.data, J.lower, point.x, point.f, h
+    arrays = J.data, J.offsets, point.x, point.f, h
     return not point.space.any(any(split(_doubts, h.size, *arrays, large, cost=len(J.data))))
 
 
@@ -90,21 +92,21 @@ def _review(lo: int, hi: int, influences: Vector, h: Vector) -> tuple[int, int]:
 
 @kernel
 def _doubts(
-    lo: int, hi: int, data: Vector, lower: int, x: Vector, f: Vector, h: Vector, large: float
+    lo: int, hi: int, data: Vector, offsets: Any, x: Vector, f: Vector, h: Vector, large: float
 ) -> int:
     terms, effects, doubts = np.empty(_BLOCK), np.empty(_BLOCK), 0
     for start in range(lo, hi, _BLOCK):
         stop = min(start + _BLOCK, hi)
         terms[:], effects[:] = _NO_TERMS, 0.0
         for k in range(len(data)):
-            first, last = max(start, lower - k), min(stop, x.size + lower - k)
+            first, last = max(start, -offsets[k]), min(stop, x.size - offsets[k])
             if first < last:
                 t, e, entries = terms[first - start :], effects[first - start :], data[k, first:]
-                values, steps = x[first + k - lower :], h[first + k - lower :]
+                values, steps = x[first + offsets[k] :], h[first + offsets[k] :]
                 for i in range(last - first):
                     t[i] += abs(entries[i] * values[i])
                     e[i] += abs(entries[i] * steps[i])
-        diagonal, steps, rows = data[lower, start:], h[start:], f[start:]
+        diagonal, steps, rows = data[np.sum(offsets < 0), start:], h[start:], f[start:]
         for i in range(stop - start):
             size = terms[i] + abs(rows[i])
             doubts += (abs(diagonal[i] * steps[i]) < LOST * size) | (effects[i] > large * size)

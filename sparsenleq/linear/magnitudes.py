@@ -10,7 +10,7 @@ import numpy as np
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
-from sparsenleq.linear.matrices import Band, Dense, Matrix
+from sparsenleq.linear.matrices import Diagonals, Dense, Matrix
 
 _BLOCK = 1024
 
@@ -19,8 +19,8 @@ def row_sums(A: Matrix, v: Vector, out: Vector) -> Vector:
     """out = |A| |v|."""
     if isinstance(A, Dense):
         return np.dot(np.abs(A.array), np.abs(v), out=out)
-    if isinstance(A, Band):
-        split(_band_sums, v.size, A.data, A.lower, v, out, cost=len(A.data))
+    if isinstance(A, Diagonals):
+        split(_diagonal_sums, v.size, A.data, A.offsets, v, out, cost=len(A.data))
     else:
         S = A.tocsr()
         split(_sparse_sums, v.size, S.indptr, S.indices, S.data, v, out, cost=S.nnz // v.size + 1)
@@ -31,8 +31,8 @@ def column_maxima(A: Matrix, weights: Vector, out: Vector) -> Vector:
     """out_j = max_i weights_i |A_ij|, for finite weights that are not negative."""
     if isinstance(A, Dense):
         return np.max(np.abs(A.array) * weights[:, np.newaxis], axis=0, out=out)
-    if isinstance(A, Band):
-        split(_band_maxima, out.size, A.data, A.lower, weights, out, cost=len(A.data))
+    if isinstance(A, Diagonals):
+        split(_diagonal_maxima, out.size, A.data, A.offsets, weights, out, cost=len(A.data))
     else:
         S = A.tocsr()
         _sparse_maxima(S.indptr, S.indices, S.data, weights, out)
@@ -40,27 +40,27 @@ def column_maxima(A: Matrix, weights: Vector, out: Vector) -> Vector:
 
 
 @kernel
-def _band_sums(lo: int, hi: int, data: Vector, lower: int, v: Vector, out: Vector) -> None:
+def _diagonal_sums(lo: int, hi: int, data: Vector, offsets: Any, v: Vector, out: Vector) -> None:
     for start in range(lo, hi, _BLOCK):
         stop = min(start + _BLOCK, hi)
         out[start:stop] = 0.0
         for k in range(len(data)):
-            first, last = max(start, lower - k), min(stop, v.size + lower - k)
+            first, last = max(start, -offsets[k]), min(stop, v.size - offsets[k])
             if first < last:
-                target, entries, source = out[first:last], data[k, first:], v[first + k - lower :]
+                target, entries, source = out[first:last], data[k, first:], v[first + offsets[k] :]
                 for i in range(target.size):
                     target[i] += abs(entries[i] * source[i])
 
 
 @kernel
-def _band_maxima(lo: int, hi: int, data: Vector, lower: int, w: Vector, out: Vector) -> None:
+def _diagonal_maxima(lo: int, hi: int, data: Vector, offsets: Any, w: Vector, out: Vector) -> None:
     for start in range(lo, hi, _BLOCK):
         stop = min(start + _BLOCK, hi)
         out[start:stop] = 0.0
         for k in range(len(data)):
-            first, last = max(start, k - lower), min(stop, w.size + k - lower)
+            first, last = max(start, offsets[k]), min(stop, w.size + offsets[k])
             if first < last:
-                row = first + lower - k
+                row = first - offsets[k]
                 target, entries, source = out[first:last], data[k, row:], w[row:]
                 for j in range(target.size):
                     value = abs(entries[j]) * source[j]

@@ -6,13 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from sparsenleq.core import memory
-from sparsenleq.core.jit import kernel
+from sparsenleq.core.jit import kernel, unrolled
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear import csr
 from sparsenleq.linear.operator import Operator
-
-_BLOCK = 1024
 
 
 class Matrix(Operator):
@@ -35,6 +33,9 @@ class Matrix(Operator):
 
     def native(self) -> Any:
         return self.tocsr()
+
+    def diagonal(self) -> Vector:
+        return self.tocsr().diagonal()
 
     def column_norms(self) -> Vector:
         A = self.tocsr()
@@ -99,16 +100,38 @@ class Sparse(Matrix):
         return self.array
 
 
-class Band(Matrix):
-    """``data[k, i]`` is the entry in row i and column i + k - lower.
+class Diagonals(Matrix):
+    """``data[k, i]`` is the entry in row i and column i + ``offsets[k]``. The offsets ascend.
 
     Entries whose column falls outside the matrix are never used.
     """
 
+    data: Vector
+    offsets: csr.Indices
+
+    @property
+    def main(self) -> int:
+        """The k of the main diagonal."""
+        return int(np.searchsorted(self.offsets, 0))
+
+    def apply(self, v: Vector, out: Vector) -> None:
+        offsets = unrolled(self.offsets, v.size)
+        split(multiply_diagonals, v.size, self.data, offsets, v, out, cost=len(self.data))
+
+    def apply_transpose(self, v: Vector, out: Vector) -> None:
+        split(_multiply_transpose, v.size, self.data, self.offsets, v, out, cost=len(self.data))
+
+    def diagonal(self) -> Vector:
+        return self.data[self.main].copy()
+
+
+class Band(Diagonals):
+    """All the diagonals from ``lower`` below the main one to ``upper`` above it."""
+
     def __init__(self, data: Vector, lower: int, upper: int) -> None:
         super().__init__(data.shape[1])
         self.data, self.lower, self.upper = data, lower, upper
-        self.structure = f"banded ({lower}, {upper})"
+        self.offsets, self.structure = np.arange(-lower, upper + 1), f"banded ({lower}, {upper})"
 
     @staticmethod
     def storage(n: int, lower: int, upper: int) -> Vector:
@@ -126,12 +149,6 @@ class Band(Matrix):
         data = cls.storage(A.shape[0], lower, upper)
         split(_fill, A.shape[0], data, lower, A.indptr, A.indices, A.data, cost=len(data))
         return cls(data, lower, upper)
-
-    def apply(self, v: Vector, out: Vector) -> None:
-        split(_multiply, v.size, self.data, self.lower, False, v, out, cost=len(self.data))
-
-    def apply_transpose(self, v: Vector, out: Vector) -> None:
-        split(_multiply, v.size, self.data, self.lower, True, v, out, cost=len(self.data))
 
     def shifted(self, sigma: float | Vector) -> "Band":
         data = self.data.copy()
@@ -164,8 +181,7 @@ class Band(Matrix):
         return np.array([np.roll(row, k - self.lower) for k, row in enumerate(self.data)])
 
     def tocsr(self) -> sparse.csr_array:
-        offsets = np.arange(-self.lower, self.upper + 1)
-        return sparse.dia_array((self.by_column(), offsets), self.shape).tocsr()
+        return sparse.dia_array((self.by_column(), self.offsets), self.shape).tocsr()
 
 
 def bandwidth(A: sparse.csr_array) -> tuple[int, int]:
@@ -205,18 +221,33 @@ def _fill(
 
 
 @kernel
-def _multiply(
-    lo: int, hi: int, data: Vector, lower: int, transpose: bool, v: Vector, out: Vector
+def multiply_diagonals(lo: int, hi: int, data: Any, offsets: Any, v: Vector, out: Vector) -> None:
+    """These rows of the product: one by one where they have every diagonal, which is faster."""
+    first = min(max(lo, -offsets[0]), hi)
+    last = max(first, min(hi, v.size - offsets[-1]))
+    for q in range(last - first):
+        total = 0.0
+        for k in range(len(offsets)):
+            total += data[k, np.uint64(first + q)] * v[np.uint64(first + q + offsets[k])]
+        out[np.uint64(first + q)] = total
+    for start, stop in ((lo, first), (last, hi)):
+        for q in range(stop - start):
+            out[np.uint64(start + q)] = 0.0
+        for k in range(len(offsets)):
+            offset = offsets[k]
+            begin = max(start, -offset)
+            for q in range(min(stop, v.size - offset) - begin):
+                i = np.uint64(begin + q)
+                out[i] += data[k, i] * v[np.uint64(begin + q + offset)]
+
+
+@kernel
+def _multiply_transpose(
+    lo: int, hi: int, data: Vector, offsets: Any, v: Vector, out: Vector
 ) -> None:
-    for start in range(lo, hi, _BLOCK):
-        stop = min(start + _BLOCK, hi)
-        for i in range(start, stop):
-            out[i] = 0.0
-        for k in range(len(data)):
-            shift = lower - k if transpose else k - lower  # out[i] takes v[i + shift]
-            first, last = max(start, -shift), min(stop, v.size - shift)
-            if first < last:
-                row = first + shift if transpose else first
-                target, entries, source = out[first:last], data[k, row:], v[first + shift :]
-                for i in range(target.size):
-                    target[i] += entries[i] * source[i]
+    out[lo:hi] = 0.0
+    for k in range(len(data)):
+        begin = max(lo, offsets[k])
+        for q in range(min(hi, v.size + offsets[k]) - begin):
+            i = np.uint64(begin + q - offsets[k])
+            out[np.uint64(begin + q)] += data[k, i] * v[i]

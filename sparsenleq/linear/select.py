@@ -23,6 +23,7 @@ from sparsenleq.linear.preconditioners.jacobi import Jacobi
 from sparsenleq.linear.preconditioners.multigrid import AlgebraicMultigrid
 from sparsenleq.linear.preconditioners.supplied import SuppliedPreconditioner
 from sparsenleq.linear.recycled import Recycled
+from sparsenleq.linear.stencil import Stencil
 from sparsenleq.linear.supplied import SuppliedSolver
 
 PRECONDITIONERS: dict[str, type[Preconditioner]] = {
@@ -122,8 +123,9 @@ class Automatic(Delegating):
 
 def _fills_in(A: Matrix) -> bool:
     """Whether multigrid should go first. On a large grid, no estimate is needed."""
-    if not isinstance(A, Sparse):
+    if not isinstance(A, Sparse | Stencil):
         return False
-    if A.shape[0] > _LARGE_GRID and spreads(A.array):
+    if A.shape[0] > _LARGE_GRID and spreads(A.pattern if isinstance(A, Stencil) else A.array):
         return True
-    return not find_band(A.array) and rough_fill(A.array) > max(_SMALL_FACTORS, 8 * A.array.nnz)
+    S = A.tocsr()
+    return not find_band(S) and rough_fill(S) > max(_SMALL_FACTORS, 8 * S.nnz)

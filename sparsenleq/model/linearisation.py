@@ -150,8 +150,9 @@ class Linearisation:
         if self._inertia is None:
             self._inertia = 1.0
             if J.has_entries and not J.entries_are_costly and space.size > _SMALL:
-                A = J.entries()
-                is_constraint = (A.tocsr().diagonal() == 0) & (self.terms(self._point.sizes()) > 0)
+                is_constraint = (J.entries().diagonal() == 0) & (
+                    self.terms(self._point.sizes()) > 0
+                )
                 if 0 < space.sum(float(is_constraint.sum())) < _MANY * space.size:
                     self._inertia = 1.0 - is_constraint
         return self._inertia

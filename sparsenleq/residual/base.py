@@ -14,11 +14,14 @@ class Residual:
     ----------
     precision
         The rounding unit of the arithmetic in F, as far as it is known.
+    is_differentiated
+        Whether `exact_products` may succeed.
     nfev, njev
         The calls of the user's function, and the Jacobians formed.
     """
 
     precision = EPS
+    is_differentiated = False
     nfev = njev = 0
 
     def __init__(self, space: Space, clock: Clock, box: Box | None = None) -> None:

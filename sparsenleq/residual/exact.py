@@ -26,7 +26,7 @@ def select_residual(fun: Callable[..., Any], options: Options, layout: Layout) -
 class ExactResidual(UserResidual):
     """A pass of the twin is not a call of ``fun``, and is not counted as one."""
 
-    compiles = True
+    compiles = is_differentiated = True
 
     def __init__(self, fun: Callable[..., Any], options: Options, layout: Layout) -> None:
         require_jitted(fun)

@@ -35,6 +35,7 @@ _WIDE = 2.0**-12  # of the sizes; noise of single precision does not show at thi
 _NARROWEST = 64.0  # units in the last place
 _ROUGH, _TIGHT = 0.1, 1e-3  # relative residuals, with a good preconditioner and without
 _MEAN_GAIN = 4.0  # the factor by which a kink may change the mean gain
+_SEED = 86  # any that other samples do not use
 _SAMPLES = 16  # random lines; a row that reads k unknowns crosses on one in three
 
 
@@ -102,15 +103,17 @@ def _boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector)
     rounding allows, for a steep F, and a wide one, for a noisy F.
 
     None of the later ones is narrower than the uncertainty in x. Within that, F changes by a few
-    units in its last place, and can follow any J by chance.
+    units in its last place, and can follow any J by chance. Their sides are stretched at random,
+    since c and u themselves lie along the weakest direction of J, and would test no other.
     """
     x, eps = point.x, point.residual.precision
-    width = max(_USUAL * math.sqrt(eps), _BEYOND * point.relative(c))
+    width = max(_USUAL * math.sqrt(eps) * point.scales.reach, _BEYOND * point.relative(c))
     if u is not None:
         width = max(width, _BEYOND * point.relative(u))
     split(_corner, v.size, v, x, point.scales.floor, c, width)
     yield
     least = _BEYOND * np.maximum(np.abs(c), uncertainty(point, model) if u is None else u)
+    least *= 2 * np.abs(point.space.random(_SEED, v))
     own = np.where(x == 0, point.sizes(), np.abs(x))
     for widths in (width * own, _NARROWEST * eps * own, _WIDE * point.sizes()):
         np.copysign(np.maximum(widths, least), c, out=v)

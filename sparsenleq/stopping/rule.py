@@ -27,6 +27,7 @@ from sparsenleq.stopping.rows import residual_at
 from sparsenleq.stopping.zero import VANISHED, root_at_zero, root_past_edge
 
 NOT_UNIQUE = "The root is not unique: the Jacobian is singular, and x is one of a family of roots."
+_ONLY_NOISE = "There F is only rounding error."
 
 _LOOSEST = 1e-3  # the largest relative error in x that rounding may excuse
 _SPARE = 0.1  # of xtol: what an inner solve aims at, since the error left is only a guess
@@ -216,6 +217,8 @@ class ErrorRule:
             c = c - is_free * singular.projected(point, c, w)
             if point.relative(c) > max(self._xtol, _LAST_DIGITS) and self._is_removed(c):
                 return Correct(c)
+        if not is_free and singular.has_run_off(point, model):
+            raise Stop(Status.DIVERGED, _ONLY_NOISE)
         first = singular.first_residual(point)
         way = point.x - point.x0
         has_moved = point.relative(way - is_free * singular.projected(point, way, w)) > _LOOSEST
@@ -240,7 +243,7 @@ class ErrorRule:
         """Far along a null space, noise may hide that there is no root. One return is allowed."""
         f = residual_at(self._point, nearer := self._point.x + w)
         if not self._may_return or self._point.space.max_norm(f) == math.inf:
-            raise Stop(Status.DIVERGED, "There F is only rounding error.")
+            raise Stop(Status.DIVERGED, _ONLY_NOISE)
         self._may_return = False
         self._model.regularise(lasting=True)
         return Move(nearer, f)

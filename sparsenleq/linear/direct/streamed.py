@@ -48,7 +48,7 @@ class StreamedBand(Band):
     def __init__(self, n: int, lower: int, upper: int, fill: Fill) -> None:
         Operator.__init__(self, n)
         self.lower, self.upper, self.fill = lower, upper, fill
-        self.structure = f"banded ({lower}, {upper})"
+        self.offsets, self.structure = np.arange(-lower, upper + 1), f"banded ({lower}, {upper})"
 
     @cached_property
     def data(self) -> Vector:  # type: ignore[override]

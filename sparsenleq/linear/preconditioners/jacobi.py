@@ -11,6 +11,6 @@ class Jacobi(FromEntries):
     name, cost, keeps_symmetry = "jacobi", 0.0, True
 
     def from_entries(self, A: Matrix) -> Apply:
-        diagonal = A.tocsr().diagonal()
+        diagonal = A.diagonal()
         diagonal[diagonal == 0] = np.abs(diagonal).max() or 1.0
         return lambda r, out: np.divide(r, diagonal, out=out)

@@ -14,8 +14,8 @@ from scipy.sparse import csr_array
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
-from sparsenleq.core.vectors import Vector
-from sparsenleq.linear.csr import Indices, Rows, arrays, entry, row_cost
+from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.linear.csr import Indices, Rows, arrays, entry, multiply, row_cost
 
 SIGNIFICANT = 0.01  # of the diagonal: smaller couplings say little about the scaling
 ROUNDING = 1e-4  # the relative asymmetry that differences may leave in a symmetric matrix
@@ -30,7 +30,7 @@ def balance(A: csr_array, diagonal: Vector, fields: Indices) -> tuple[Vector, In
         return sum(split(_asymmetry, n, arrays(A), diagonal, fields, weights, cost=2 * row_cost(A)))
 
     signs = np.sign(diagonal)
-    as_given = asymmetry(np.ones(n))
+    as_given = 0.0 if _is_symmetric(A, diagonal) else asymmetry(np.ones(n))
     if as_given == 0:
         # The cycle stays symmetric only if interpolation keeps rows of opposite signs apart.
         return signs, (2 * fields + (signs < 0)).astype(np.int8)
@@ -43,6 +43,14 @@ def balance(A: csr_array, diagonal: Vector, fields: Indices) -> tuple[Vector, In
                 if measure < least / 2:
                     best, least = weights, measure
     return best, fields
+
+
+def _is_symmetric(A: csr_array, diagonal: Vector) -> bool:
+    """Whether A v = A'v in each row, for a random v. That costs far less than `_asymmetry`."""
+    multiply(A, v := Space(diagonal.size).random(0), difference := np.empty(v.size))
+    difference -= A.T @ v
+    difference /= diagonal
+    return bool(max(difference.max(), -difference.min()) < SIGNIFICANT * ROUNDING)
 
 
 @kernel

@@ -86,7 +86,7 @@ def interpolation(S: csr_array, coarse: Mask) -> csr_array:
         if not average(known == 0, (known, *first[1:]), first):
             break
     average(~coarse, first, improved)
-    return assemble(improved[0], *_pack(improved, int(improved[0].sum())), count)
+    return assemble(improved[0], *_pack(improved, first[1].ravel(), first[2].ravel()), count)
 
 
 def _ruge_stuben(S: csr_array) -> Mask:
@@ -205,12 +205,12 @@ def _average(lo: int, hi: int, S: Rows, rows: Mask, count: int, old: Table, new:
 
 
 @kernel
-def _pack(table: Table, size: int) -> tuple[Indices, Vector]:
+def _pack(table: Table, indices: Indices, data: Vector) -> tuple[Indices, Vector]:
+    """The table's entries, at the start of memory that is already mapped."""
     lengths, columns, values = table
-    indices, data = np.empty(size, np.uint32), np.empty(size)
-    k = 0
+    k = np.uint64(0)
     for i in range(lengths.size):
         for q in range(lengths[i]):
             indices[k], data[k] = columns[i, q], values[i, q]
-            k += 1
-    return indices, data
+            k += np.uint64(1)
+    return indices[:k], data[:k]

@@ -27,7 +27,7 @@ from sparsenleq.linear.csr import Rows, arrays, multiply, row_cost
 from sparsenleq.linear.direct.sparse_lu import Analysis, SparseLU
 from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.linear.preconditioners.multigrid.balance import balance
-from sparsenleq.linear.preconditioners.multigrid.fields import MOST_FIELDS, recognise
+from sparsenleq.linear.preconditioners.multigrid.fields import MOST_FIELDS, Fields
 from sparsenleq.linear.preconditioners.multigrid.hierarchy import (
     SMALL,
     Level,
@@ -36,6 +36,7 @@ from sparsenleq.linear.preconditioners.multigrid.hierarchy import (
 )
 from sparsenleq.linear.preconditioners.multigrid.saddle import find_multipliers, transform
 from sparsenleq.linear.preconditioners.multigrid.smoother import GaussSeidel
+from sparsenleq.linear.preconditioners.multigrid.stencil_smoother import smoother_for
 
 ILL_CONDITIONED = 1e12  # the condition number from which coefficients stay in double precision
 
@@ -43,7 +44,8 @@ ILL_CONDITIONED = 1e12  # the condition number from which coefficients stay in d
 class Multigrid(Operator):
     """A fixed linear operator that approximates the inverse of a sparse matrix.
 
-    It keeps no reference to the matrix. It owns its work vectors, so one instance serves one
+    It keeps no reference to the matrix. ``known`` remembers the fields of earlier ones like it.
+    It owns its work vectors, so one instance serves one
     thread at a time.
 
     Attributes
@@ -65,22 +67,24 @@ class Multigrid(Operator):
 
     has_transpose = False
 
-    def __init__(self, matrix: csr_array) -> None:
+    def __init__(self, matrix: csr_array, known: Fields | None = None) -> None:
         super().__init__(matrix.shape[0])
-        A = _checked_copy(matrix)
-        fields, self._rows = recognise(A)
+        A = _checked(matrix)
+        fields, self._rows = (known or Fields()).of(A)
         A = A if self._rows is None else A[self._rows]
-        multipliers, T = find_multipliers(A), None
+        diagonal = A.diagonal()
+        multipliers, T = find_multipliers(A, diagonal), None
         if multipliers.any():
             T, A = transform(A, multipliers)
-            fields[multipliers] = MOST_FIELDS
+            fields, diagonal = np.where(multipliers, np.int8(MOST_FIELDS), fields), A.diagonal()
         self.keeps_symmetry = T is None and self._rows is None
-        diagonal = A.diagonal()
         if not diagonal.all():
             row = np.flatnonzero(diagonal == 0)[0]
             raise LinAlgError(f"multigrid needs a nonzero diagonal, and it is zero in row {row}")
         weights, fields = balance(A, diagonal, fields)
-        split(_scale_rows, A.shape[0], arrays(A), weights, cost=row_cost(A))
+        if (weights != 1).any():
+            A = csr_array((A.data.copy(), A.indices, A.indptr), A.shape)
+            split(_scale_rows, A.shape[0], arrays(A), weights, cost=row_cost(A))
 
         levels = list(coarsen(Level(A, fields, T), multipliers))
         self.sizes = [level.A.shape[0] for level in levels]
@@ -141,7 +145,7 @@ class _Level:
     def __init__(self, level: Level, weights: Vector, precision: DTypeLike) -> None:
         A, fields, _, P, R = level
         assert P is not None and R is not None
-        self.smoother = GaussSeidel(A, weights, fields, precision)
+        self.smoother = smoother_for(A, weights, fields, precision)
         self.P, self.R = (
             csr_array((M.data.astype(precision), M.indices, M.indptr), shape=M.shape)
             for M in (P, R)
@@ -187,18 +191,20 @@ def _factorise(A: csr_array, is_system: bool) -> Apply:
     return lambda b, x: np.copyto(x, lu.solve(b))
 
 
-def _checked_copy(matrix: csr_array) -> csr_array:
-    """A copy in double precision with sorted 32-bit indices, without zeros or duplicates."""
+def _checked(matrix: csr_array) -> csr_array:
+    """The matrix or a copy: in double precision, with sorted 32-bit indices and no zeros."""
     if matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"expected a square matrix, not one of shape {matrix.shape}")
     if matrix.nnz >= 2**31:
         raise LinAlgError("the matrix has too many entries for multigrid's 32-bit indices")
     if not np.isfinite(matrix.data).all():
         raise LinAlgError("the matrix has entries that are not finite")
-    indices, starts = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    A = csr_array((matrix.data.astype(np.float64), indices, starts), shape=matrix.shape)
-    A.sum_duplicates()
-    A.eliminate_zeros()
+    copy = not (matrix.has_canonical_format and matrix.data.all())
+    indices, starts = (a.astype(np.int32, copy=copy) for a in (matrix.indices, matrix.indptr))
+    A = csr_array((matrix.data.astype(np.float64, copy=copy), indices, starts), shape=matrix.shape)
+    if copy:
+        A.sum_duplicates()
+        A.eliminate_zeros()
     return A
 
 

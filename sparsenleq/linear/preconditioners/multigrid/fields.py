@@ -20,6 +20,7 @@ from sparsenleq.linear.graph import inverse
 MOST_FIELDS = 12
 _SAMPLE = 100  # nodes
 _MOST = 0.6  # of the sample; the others may lie on a boundary
+_CHANGED = 0.1  # of the entries; a coupling between two fields that wakes up adds about so many
 _CANCELS = 1e-5  # of the largest entry; differences leave this much of a sum that is zero
 
 
@@ -90,6 +91,18 @@ def _distinct(groups: Indices, values: Indices, count: int) -> Indices:
     return np.bincount(np.unique(groups << 32 | values) >> 32, minlength=count)
 
 
+class Fields:
+    """What `recognise` finds, kept from one matrix to the next until the couplings change."""
+
+    _entries = 0
+
+    def of(self, A: csr_array) -> tuple[Indices, Indices | None]:
+        if abs(A.nnz - self._entries) > _CHANGED * A.nnz or self._found[1] is not None:
+            self._found: tuple[Indices, Indices | None] = recognise(A)
+            self._entries = A.nnz
+        return self._found
+
+
 def recognise(A: csr_array) -> tuple[Indices, Indices | None]:
     """The field of each unknown, and the row that belongs to it unless that is its own.
 
@@ -107,4 +120,5 @@ def recognise(A: csr_array) -> tuple[Indices, Indices | None]:
                 most, reach, best, best_sample = coupled, sample.reach, Layout(count, run), sample
     if best_sample is not None and best_sample.is_out_of_order():
         rows = inverse(match(A).columns)  # row by row, since those of a boundary may be in order
-    return best.field(np.arange(n)).astype(np.int8), rows
+    fields = np.repeat(np.arange(best.count, dtype=np.int8), best.run)
+    return np.tile(fields, n // fields.size), rows

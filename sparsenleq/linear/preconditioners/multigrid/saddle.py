@@ -21,11 +21,15 @@ from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.csr import Indices, Rows, arrays, assemble, entry, row_cost
 from sparsenleq.linear.preconditioners.multigrid.coarsening import Mask
 
+_STRIDE = 61  # of a sample of the rows; a prime, so that it meets every interleaved field
 
-def find_multipliers(A: csr_array) -> Mask:
+
+def find_multipliers(A: csr_array, diagonal: Vector) -> Mask:
     """The unknowns whose diagonal is zero, or as negligible as a penalty term's."""
-    found = np.empty(A.shape[0], bool)
-    split(_find, A.shape[0], arrays(A), A.diagonal(), found, cost=row_cost(A))
+    found = diagonal == 0
+    _find(0, found.size, _STRIDE, arrays(A), diagonal, found)
+    if found.any():
+        split(_find, found.size, 1, arrays(A), diagonal, found, cost=row_cost(A))
     return found
 
 
@@ -42,10 +46,10 @@ def transform(A: csr_array, multipliers: Mask) -> tuple[csr_array, csr_array]:
 
 
 @kernel
-def _find(lo: int, hi: int, A: Rows, diagonal: Vector, found: Mask) -> None:
+def _find(lo: int, hi: int, stride: int, A: Rows, diagonal: Vector, found: Mask) -> None:
     """Negligible: a_ij a_ji outweighs a_ii a_jj for every j that it joins, in whatever units."""
     starts, columns, values = A
-    for i in range(lo, hi):
+    for i in range(lo, hi, stride):
         found[i] = diagonal[i] == 0
         for k in range(starts[i], starts[i + 1]):
             j = columns[k]

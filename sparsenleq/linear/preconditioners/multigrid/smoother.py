@@ -39,12 +39,15 @@ class GaussSeidel:
         self._blocks = split(lambda lo, hi: (lo, hi), n, cost=row_cost(matrix))
         pivots, counts = np.empty(n), np.zeros((3, n + 1), np.uint32)
         self._run(_measure, arrays(matrix), fields, pivots, counts)
+        self._pivots, self._scales = pivots, weights / pivots
+        self._store(matrix, counts, precision)
+
+    def _store(self, matrix: csr_array, counts: Indices, precision: DTypeLike) -> None:
         self._lower, self._upper, self._rest = (
             (starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], precision))
             for starts in np.cumsum(counts, axis=1, dtype=np.uint32)
         )
-        self._run(_divide, arrays(matrix), pivots, self._lower, self._upper, self._rest)
-        self._pivots, self._scales = pivots, weights / pivots
+        self._run(_divide, arrays(matrix), self._pivots, self._lower, self._upper, self._rest)
 
     def down(self, b: Vector, x: Vector, residual: Vector) -> None:
         """Sweep forward from zero into x. The residual comes multiplied by the weights."""
@@ -79,22 +82,24 @@ def _measure(
     starts, columns, values = matrix
     for i in range(lo, hi):
         diagonal = lower = upper = rest = 0.0
+        before = after = 0
         for k in range(starts[i], starts[i + 1]):
             j = columns[k]
             size = abs(values[k]) if fields[j] == fields[i] else 0.0
             if j == i:
                 diagonal = values[k]
             elif lo <= j < i:
-                counts[0, i + 1] += 1
+                before += 1
                 lower += size
             elif i < j < hi:
-                counts[1, i + 1] += 1
+                after += 1
                 upper += size
             else:
-                counts[2, i + 1] += 1
                 rest += size
         pivots[i] = max(diagonal, 0.5 * diagonal + 0.75 * rest, lower, upper)
-        counts[2, i + 1] += pivots[i] != diagonal
+        others = np.int64(starts[i + 1] - starts[i]) - before - after - (diagonal != 0)
+        counts[0, i + 1], counts[1, i + 1] = before, after
+        counts[2, i + 1] = others + (pivots[i] != diagonal) * (diagonal != 0)
 
 
 @kernel
