@@ -42,6 +42,15 @@ class Level(NamedTuple):
     noise: Vector
     rise: Vector  # the change a way off, on its lower side
 
+    def within(self, terms: Vector) -> "Level":
+        """The same, but a row that has a slope rises no more than these terms of J make it.
+
+        It may grow exponentially a way off, and beside that anything would count as level.
+        """
+        linear = _WITHIN * _WAY_OFF * terms
+        has_slope = self.noise < _FAR_SMALLER * linear
+        return Level(self.noise, np.where(has_slope, np.minimum(self.rise, linear), self.rise))
+
 
 def rounding_level(point: Point) -> Level | None:
     """None if some row is above its level.

@@ -207,6 +207,7 @@ class ErrorRule:
 
     def _where_singular(self, level: Level, is_noisy: bool = False) -> Verdict:
         point, model = self._point, self._model
+        level = level.within(model.terms(point.sizes()))
         if move := self._along_null_space(level) or (
             model.raise_floors() and self._along_null_space(level)
         ):

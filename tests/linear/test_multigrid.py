@@ -250,7 +250,7 @@ def test_results_repeat_and_nothing_else_is_touched():
 def test_refusals():
     L, I = laplacian(150, 150), sp.eye_array(150**2)
     for A, reason in [
-        (sp.block_array([[L, I], [I, None]]), "zero in row 22500"),
+        (sp.block_diag([L, 0 * I]), "zero in row 22500"),
         (L * np.inf, "not finite"),
         (abs(L), "cannot coarsen"),
         (L - 3 * I, "cannot coarsen"),
