@@ -15,29 +15,26 @@ from pathlib import Path
 import numpy as np
 
 import sparsenleq as snl
-from bench.robustness import returning
 from bench.scaling import peak_bytes
-from sparsenleq import problems
 
 INTERVALS = 20_000_000
 
 
-class Counting:
-    """A communicator that counts what this rank sends through it."""
+def counting(comm):
+    """The same communicator, but it counts what this rank sends through it from Python."""
 
-    def __init__(self, comm):
-        self._comm, self.counts = comm, Counter()
+    class Counting(type(comm)):
+        counts = Counter()  # noqa: RUF012
 
-    def __getattr__(self, name):
-        return getattr(self._comm, name)
+        def Allgather(self, mine, rows):
+            self.counts.update(collectives=1, collective_bytes=mine.nbytes)
+            super().Allgather(mine, rows)
 
-    def Allgather(self, mine, rows):
-        self.counts.update(collectives=1, collective_bytes=mine.nbytes)
-        self._comm.Allgather(mine, rows)
+        def Sendrecv(self, mine, *args, **keywords):
+            self.counts.update(exchanges=1, exchange_bytes=mine.nbytes)
+            super().Sendrecv(mine, *args, **keywords)
 
-    def Sendrecv(self, mine, *args, **keywords):
-        self.counts.update(exchanges=1, exchange_bytes=mine.nbytes)
-        self._comm.Sendrecv(mine, *args, **keywords)
+    return Counting(comm)
 
 
 def band_main():
@@ -48,7 +45,7 @@ def band_main():
     world = MPI.COMM_WORLD
 
     def run(intervals):
-        comm, n = Counting(world), intervals - 1
+        comm, n = counting(world), intervals - 1
         x0 = np.full(n * (world.rank + 1) // world.size - n * world.rank // world.size, 0.0)
         world.Barrier()
         start = time.perf_counter()
@@ -68,31 +65,11 @@ def band_main():
         print(f"| {world.size} | {seconds:.2f} | {memory / 1e6:.0f} | {nit} | {nfev} | {traffic} |")
 
 
-def blocks_main():
-    """Inner iterations for 2-D Bratu in strips, with multigrid on each rank's own block."""
-    from mpi4py import MPI
-
-    comm, m = MPI.COMM_WORLD, 120
-    p = problems.get("bratu-2d", m * m)
-    mine = slice(*(m * (m * rank // comm.size) for rank in (comm.rank, comm.rank + 1)))
-    whole = returning(p)
-    result = snl.solve(
-        lambda x: whole(np.concatenate(comm.allgather(x)))[mine],
-        p.x0[mine],
-        sparsity=p.sparsity[mine][:, mine],
-        preconditioner="amg",
-        ftol=1e-13,
-        comm=comm,
-    )
-    if comm.rank == 0:
-        print(f"| {comm.size} | {result.success} | {result.nit} | {result.inner_iterations} |")
-
-
-def launch(part, *counts):
+def launch(module, part, *counts):
     launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     for ranks in counts:
         sys.stdout.flush()
-        program = [sys.executable, "-m", "mpi4py", "-m", "bench.ranks", part]
+        program = [sys.executable, "-m", "mpi4py", "-m", module, part]
         environment = os.environ | {"NUMBA_NUM_THREADS": "1"}
         subprocess.run([launcher, "-n", str(ranks), *program], env=environment, check=True)
 
@@ -104,10 +81,8 @@ def main():
         "| Collectives | Their bytes | Halo exchanges | Their bytes |\n" + "|---" * 9 + "|",
         flush=True,
     )
-    launch("band", 1, 2)
-    print("\n| Ranks | Solved | Newton steps | Inner iterations |\n" + "|---" * 4 + "|")
-    launch("blocks", 1, 2, 4, 8)
+    launch("bench.ranks", "band", 1, 2)
 
 
 if __name__ == "__main__":
-    {"band": band_main, "blocks": blocks_main}[sys.argv[1]]() if sys.argv[1:] else main()
+    band_main() if sys.argv[1:] else main()

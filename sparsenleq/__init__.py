@@ -7,6 +7,7 @@ from sparsenleq.branch import Branch
 from sparsenleq.continuation import continuation
 from sparsenleq.derivatives import differentiate, rows
 from sparsenleq.inspection import JacobianCheck, check_jacobian, detect_sparsity
+from sparsenleq.linear.petsc.options import PETScSolver
 from sparsenleq.methods.anderson import Anderson
 from sparsenleq.methods.bfgs_trust_region import BFGSTrustRegion
 from sparsenleq.methods.broyden import Broyden
@@ -37,6 +38,7 @@ __all__ = [
     "JacobianCheck",
     "Newton",
     "NonmonotoneBFGS",
+    "PETScSolver",
     "PseudoTransient",
     "Result",
     "Solver",

@@ -97,10 +97,11 @@ def solve(
         Its stored entries mark those of the Jacobian. Found from F when not given.
     symmetric : bool, optional
         Whether the Jacobian is symmetric. Tested where it matters when not given.
-    linear_solver : str or callable
+    linear_solver : str, PETScSolver or callable
         ``"auto"``, ``"banded"``, ``"direct"``, ``"cg"``, ``"minres"``, ``"gmres"``,
-        ``"bicgstab"``, or a function of J that returns a `LinearOperator` for its inverse. J is
-        then a dense array, a CSR array or a `LinearOperator`, and may be overwritten later.
+        ``"bicgstab"``, a `PETScSolver`, or a function of J that returns a `LinearOperator` for its
+        inverse. J is then a dense array, a CSR array or a `LinearOperator`, and may be overwritten
+        later.
     preconditioner : str, None, LinearOperator or callable
         ``"auto"``, ``"jacobi"``, ``"ilu"``, ``"amg"``, None, an operator that applies an
         approximate inverse of J, or a function ``(x, *args)`` that returns one. The
@@ -129,6 +130,7 @@ def solve(
         Print a line for each iteration, and where the time went.
     comm : mpi4py.MPI.Comm, optional
         Solve across its ranks. Each passes its own slice of x, and ``fun`` is collective.
+        ``jac`` and ``sparsity`` are then the rank's rows with global columns, or its square block.
 
     Returns
     -------
@@ -151,7 +153,11 @@ def solve(
     (True, array([1., 2.]))
     """
     keywords = {name: value for name, value in locals().items() if name not in ("x0", "args")}
-    return Solver(**keywords.pop("unknown"), **keywords).solve(x0, args)
+    solver = Solver(**keywords.pop("unknown"), **keywords)
+    try:
+        return solver.solve(x0, args)
+    finally:
+        solver._release()
 
 
 class Solver:
@@ -207,12 +213,17 @@ class Solver:
         finally:
             self._in_use.release()
 
+    def _release(self) -> None:
+        if self._kept is not None:
+            self._kept[2].solver.close()
+        self._kept = None
+
     def _parts(self, layout: Layout) -> tuple[UserResidual, Iterate, Linearisation]:
         comm = self._options.comm
         changed = self._kept is None or self._kept[0].layout != layout
         if changed if comm is None else any(comm.allgather(changed)):
             require_same(comm, {"a complex x0": layout.is_complex})
-            self._kept = None
+            self._release()
             user = select_residual(self._fun, self._options, layout)
             select = partial(select_source, user=user, rule=self._chain.first._step_rule())
             if self._options.complementarity:

@@ -1,8 +1,7 @@
 """PETSc's SNES with coloured differences and a lagged hypre BoomerAMG.
 
-Debian's petsc4py (``python3-petsc4py-real``) is built for the system Python, so the solve runs
-there, in petsc_worker.py. That Python also needs SciPy and numba. Set ``PETSC_PYTHON`` to use
-another, and ``PETSC_DIR`` to use another PETSc.
+The solve runs in petsc_worker.py, under the Python that ``make test-petsc`` builds. Set
+``PETSC_PYTHON`` to use another.
 """
 
 import json
@@ -59,10 +58,7 @@ def petsc_hypre(problem: Problem, ftol: float, **overrides: object) -> Run:
         "ftol": ftol,
         "options": COMMON | krylov | TUNED.get(problem.name, {}) | overrides,
     }
-    environment = dict(os.environ)
-    for debian in sorted(Path("/usr/lib/petscdir").glob("*/*-real"), reverse=True):
-        environment.setdefault("PETSC_DIR", str(debian))
-    python = environment.get("PETSC_PYTHON", "/usr/bin/python3")
+    python = os.environ.get("PETSC_PYTHON", str(Path(__file__).parents[2] / ".petsc/bin/python"))
     worker = Path(__file__).with_name("petsc_worker.py")
     assert problem.sparsity is not None
 
@@ -72,7 +68,7 @@ def petsc_hypre(problem: Problem, ftol: float, **overrides: object) -> Run:
             given, x0=problem.x0, indptr=problem.sparsity.indptr, indices=problem.sparsity.indices
         )
         command = [python, "-I", str(worker), json.dumps(job), str(given), str(found)]
-        process = subprocess.run(command, env=environment, stderr=subprocess.PIPE, text=True)
+        process = subprocess.run(command, stderr=subprocess.PIPE, text=True)
         if process.returncode:
             raise RuntimeError(f"PETSc did not run under {python}:\n{process.stderr}")
         with np.load(found) as answer:

@@ -62,11 +62,21 @@ def halo(space: Space, v: Vector, before: int, after: int) -> tuple[Vector, Vect
 
 def share_of_cores(comm: Any) -> int:
     """The threads that this rank may run without crowding the other ranks of its node."""
-    from mpi4py import MPI
-
     known = hasattr(os, "sched_getaffinity")
     mine = os.sched_getaffinity(0) if known else set(range(os.cpu_count() or 1))
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    rivals = sum(not mine.isdisjoint(cores) for cores in node.allgather(mine))
-    node.Free()
+    rivals = sum(not mine.isdisjoint(cores) for cores in _gathered_on_node(comm, mine))
     return max(1, len(mine) // rivals)
+
+
+def ranks_on_node(comm: Any) -> int:
+    """How many ranks share this one's memory."""
+    return len(_gathered_on_node(comm, None))
+
+
+def _gathered_on_node(comm: Any, value: T) -> list[T]:
+    from mpi4py import MPI
+
+    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
+    values: list[T] = node.allgather(value)
+    node.Free()
+    return values

@@ -63,6 +63,8 @@ class History:
         message = f"{MESSAGES[stop.status]} {stop.detail}".rstrip()
         if stop.status < 0 and (error := user.domain_error) is not None:
             message += f" At a trial point, fun raised {type(error).__name__}: {error}"
+        if linear.solver.remark and (stop.status < 0 or user.space.comm is not None):
+            message += f" {linear.solver.remark}"
         user.clock.switch("other")
         result = Result(
             x=user.layout.shaped(point.x),

@@ -16,10 +16,12 @@ from sparsenleq.core.ranks import halo, jointly
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.direct.partitioned import DistributedBand
+from sparsenleq.linear.distributed import DistributedSparse
 from sparsenleq.linear.matrices import Band, Dense, Matrix, Sparse, bandwidth, is_narrow
 from sparsenleq.linear.stencil import Stencil, offsets_of
 from sparsenleq.sparsity.colouring import colour_columns
 from sparsenleq.sparsity.found import Bandwidth, Indices, Structure
+from sparsenleq.sparsity.ranks.colouring import colour_across
 
 _BLOCK = 512
 
@@ -112,10 +114,7 @@ class SparseCompression:
             turns = 2 + ranks % 2  # an odd ring needs a third
             turn = 2 if space.rank == ranks - 1 and turns == 3 else space.rank % 2
             self.colours, count = self.colours + np.int32(turn * count), turns * count
-        what = f"Differencing this sparsity, which takes {count:,} residual calls a Jacobian,"
-        advice = "Give jac or jvp instead, or no hint."
-        jointly(space.comm, lambda: memory.require(8.0 * count * space.n, what, advice))
-        self.responses = np.empty((count, space.n))
+        self.responses = _room_for_responses(space, count)
         index = np.int32 if pattern.nnz < 2**31 else np.int64
         indices, indptr = (a.astype(index, copy=False) for a in (pattern.indices, pattern.indptr))
         self.matrix = self._storage(
@@ -127,9 +126,26 @@ class SparseCompression:
         return Sparse(pattern)
 
     def assemble(self, base: Vector, h: Vector) -> float:
-        A = self.matrix.tocsr()
-        arrays = A.indptr, A.indices, A.data, self.responses, self.colours, base, h
-        return float(np.max(split(_gather, base.size, *arrays, cost=A.nnz // base.size + 1)))
+        return _fill(self.matrix.tocsr(), self.responses, self.colours, base, h)
+
+
+class DistributedCompression:
+    """Colours from all the ranks' rows, which have global columns."""
+
+    def __init__(self, space: Space, rows: sparse.csr_array) -> None:
+        self.colours = colour_across(space, rows)
+        self.responses = _room_for_responses(space, int(space.max(float(self.colours.max()))) + 1)
+        self._A = DistributedSparse.of(rows, space)
+        for block in (self._A.tocsr(), self._A.outer):
+            block.data = np.empty(block.nnz)
+        self.matrix: Matrix = self._A
+        self._ghost_colours = self._A.ghosts.fetch(self.colours)
+
+    def assemble(self, base: Vector, h: Vector) -> float:
+        A, responses = self._A, self.responses
+        inner = _fill(A.tocsr(), responses, self.colours, base, h)
+        outer = _fill(A.outer, responses, self._ghost_colours, base, A.ghosts.fetch(h))
+        return float(np.max([inner, outer]))
 
 
 class StencilCompression(SparseCompression):
@@ -152,6 +168,18 @@ class StencilCompression(SparseCompression):
     def assemble(self, base: Vector, h: Vector) -> float:
         arrays = self._data, self._offsets, self.responses, self._colours, base, h
         return float(np.max(split(_gather_diagonals, base.size, *arrays, cost=len(self._data))))
+
+
+def _room_for_responses(space: Space, count: int) -> Vector:
+    what = f"Differencing this sparsity, which takes {count:,} residual calls a Jacobian,"
+    advice = "Give jac or jvp instead, or no hint."
+    jointly(space.comm, lambda: memory.require(8.0 * count * space.n, what, advice))
+    return np.empty((count, space.n))
+
+
+def _fill(A: sparse.csr_array, responses: Vector, colours: Any, base: Vector, h: Vector) -> float:
+    arrays = A.indptr, A.indices, A.data, responses, colours, base, h
+    return float(np.max(split(_gather, base.size, *arrays, cost=A.nnz // base.size + 1)))
 
 
 @kernel

@@ -32,8 +32,8 @@ def influence(point: Point, J: Matrix, out: Vector) -> Vector:
 
 
 def steps_plainly_suit(point: Point, J: Matrix, h: Vector) -> bool:
-    """A short cut through `review_steps` for a band or a stencil: whether no step is lost, by the diagonal
-    alone, and none is large while the sizes are only guessed.
+    """A short cut through `review_steps` for a band or a stencil: whether no step is lost, by the
+    diagonal alone, and none is large while the sizes are only guessed.
     """
     if not isinstance(J, Diagonals):
         return False

@@ -8,9 +8,9 @@ from sparsenleq.core.jit import kernel
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.matrix_free import directional_derivative
 from sparsenleq.jacobian.steps import Steps
-from sparsenleq.linear.matrices import Band, Matrix, Sparse
+from sparsenleq.linear.matrices import Matrix
 from sparsenleq.residual.point import Point
-from sparsenleq.sparsity.found import Indices, Structure, boolean_csr
+from sparsenleq.sparsity.found import Indices, Structure
 
 _AGREES = 2.0**-17  # of a row's product: some hundred times the error of differences
 _SUSPECTS = 1000  # rows that are questioned together
@@ -53,11 +53,7 @@ def responds_outside(point: Point, A: Matrix, dense_rows: Indices) -> bool:
     It needs no Jacobian, and works across ranks.
     """
     space, f = point.space, point.space.empty()
-    if isinstance(A, Band):
-        pattern: Matrix = A.ones()
-    else:
-        stored = A.tocsr()
-        pattern = Sparse(boolean_csr(stored.indices, stored.indptr, space.n).astype(np.float64))
+    pattern = A.ones()
     step, length = (
         2.0**-12 * point.sizes(),
         space.sum((pattern @ np.ones(space.n)).sum()) / space.size,

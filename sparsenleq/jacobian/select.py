@@ -8,11 +8,14 @@ from scipy import sparse
 
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.base import Approximated, Deferred, JacobianSource
+from sparsenleq.jacobian.distributed import DetectedRows
+from sparsenleq.jacobian.hints import has_global_columns, hinted
 from sparsenleq.jacobian.matrix_free import MatrixFree
 from sparsenleq.jacobian.rows import TracedRows
 from sparsenleq.jacobian.steps import StepRule, Steps
-from sparsenleq.jacobian.structure import Detected, hinted
+from sparsenleq.jacobian.structure import Detected
 from sparsenleq.jacobian.supplied import SuppliedJacobian, SuppliedProducts
+from sparsenleq.linear.distributed import distributed
 from sparsenleq.linear.matrices import Band, Dense, Sparse, bandwidth, is_narrow
 from sparsenleq.linear.operator import Apply, Operator, Products
 from sparsenleq.residual.operators import UserOperators, is_constant
@@ -22,6 +25,10 @@ from sparsenleq.residual.rows import RowResidual
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.status import Status, Stop
 
+_NO_DIRECT_SOLVER = (
+    "with comm, a direct linear_solver needs bandwidth and no jac. For any other matrix, "
+    'use PETScSolver(pc_type="lu")'
+)
 _ALWAYS_DENSE = 50  # unknowns; with fewer, a dense jac is not searched for a band
 
 
@@ -43,10 +50,12 @@ def select_source(point: Point, user: UserResidual, rule: StepRule | None) -> Ja
         jvp = partial(operators.product, "jvp")
         products = SuppliedProducts(point, jvp, lambda x: transpose(products.apply, x))
     differences: JacobianSource | None = hinted(matrix_free, steps, options, user.layout)
-    if differences is None and options.comm is None:
+    if differences is None:
         needless = options.jac is not None or options.jvp is not None or options.ignores_entries
         if options.wants_entries or not needless:
-            differences = Detected(matrix_free, steps, options)
+            differences = (Detected if options.comm is None else DetectedRows)(
+                matrix_free, steps, options
+            )
     if options.jac is not None:
 
         def jac(x: Vector) -> Operator:
@@ -65,14 +74,10 @@ def _combined(
 ) -> JacobianSource:
     """``entries`` stand for J itself, unless the user's products are better than they are."""
     if entries is None:
-        if options.wants_entries:
-            raise ValueError(
-                "with comm, structure is not detected: this linear_solver or preconditioner "
-                "needs bandwidth, or the sparsity or jac of the rank's own block"
-            )
         return products
-    if options.factorises and options.comm is not None and options.bandwidth is None:
-        raise ValueError("with comm, a direct linear_solver needs bandwidth and no jac")
+    is_hinted_band = options.bandwidth is not None and not entries.is_supplied
+    if options.factorises and options.comm is not None and not is_hinted_band:
+        raise ValueError(_NO_DIRECT_SOLVER)
     if products.is_supplied and not options.factorises:
         return Approximated(products, entries)
     return entries
@@ -95,12 +100,12 @@ class _ByFirstJacobian(Deferred):
 
     def choose(self) -> JacobianSource:
         given, products, options = self._given, self._products, self._options
-        if not given.linearise().is_stored:
+        if not (J := given.linearise()).is_stored:
             return _combined(products if options.jvp else given, self._differences, options)
-        if options.comm is None:
+        if options.comm is None or not isinstance(J, Sparse):
             return _combined(products, given, options)
         if options.factorises:
-            raise ValueError("with comm, a direct linear_solver needs bandwidth and no jac")
+            raise ValueError(_NO_DIRECT_SOLVER)
         return Approximated(products, given)  # the matrix is only the rank's own block
 
 
@@ -112,7 +117,8 @@ def _stored(point: Point, options: Options, J: Any) -> Operator:
     if point.space.any(not np.isfinite(J.data if is_sparse else J).all()):
         raise Stop(Status.WRONG_JACOBIAN, "jac returned an entry that is not finite.")
     if options.comm is not None:
-        return Sparse(sparse.csr_array(J))
+        A, space = sparse.csr_array(J), point.space
+        return distributed(A, space) if has_global_columns(A, space, "jac") else Sparse(A)
     full = not is_sparse and (len(J) < _ALWAYS_DENSE or np.count_nonzero(J) > J.size / 4)
     if not is_sparse and (callable(options.linear_solver) or (full and not options.wants_band)):
         return Dense(J)

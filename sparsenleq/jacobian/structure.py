@@ -1,12 +1,9 @@
 """Which entries of the Jacobian to difference: from the user's hint, or found from F."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from sparsenleq.core import memory
-from sparsenleq.core.ranks import jointly
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian import check, omissions
 from sparsenleq.jacobian.base import Approximated, Deferred, JacobianSource, with_entries
@@ -14,31 +11,27 @@ from sparsenleq.jacobian.borders import Bordered, without_global_term
 from sparsenleq.jacobian.coloured import Coloured
 from sparsenleq.jacobian.compression import Compression, SparseCompression, compression_for
 from sparsenleq.jacobian.steps import Steps
+from sparsenleq.linear.matrices import Matrix
 from sparsenleq.linear.operator import Operator
-from sparsenleq.residual.layout import Layout, numbers
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.point import Point
 from sparsenleq.sparsity.detection import SMALL, guess_structure, prove_structure
 from sparsenleq.sparsity.found import (
-    BORDER,
-    LONGEST,
     Bandwidth,
     Indices,
     Pattern,
     Structure,
     widened,
-    without_rows,
 )
 from sparsenleq.sparsity.probe import Probe
 from sparsenleq.status import Status, Stop
 
 _TINY = 16  # unknowns: differencing every column costs less than looking for a band
-_MODERATE = 500  # ... or than doing without some of the entries
+MODERATE = 500  # ... or than doing without some of the entries
 _DENSE_AT_NEED = 4000  # unknowns up to which a full matrix rescues a failing Krylov method
-_BYTES_TO_CONVERT = 32  # for each entry of a full array that becomes a sparse pattern
 
 
-class _Structured(Deferred):
+class Structured(Deferred):
     """Differences on a structure. A single product goes to ``products``, which needs none."""
 
     def __init__(self, products: JacobianSource, steps: Steps, options: Options) -> None:
@@ -62,7 +55,7 @@ class _Structured(Deferred):
         return compression_for(self.point.space, structure, self._options.wants_band)
 
 
-class Hinted(_Structured):
+class Hinted(Structured):
     """The structure that the user gave. ``supports`` holds the columns of its dense rows."""
 
     def __init__(
@@ -90,16 +83,20 @@ class Hinted(_Structured):
         return coloured
 
     def require_right_hint(self, J: Operator) -> None:
-        point, widths = self.point, self._options.bandwidth
-        dense = self._structure.dense_rows
-        if self._whole is None or not omissions.responds_outside(point, self._whole.matrix, dense):
-            return
-        if check.is_wrong(point, J.apply, check.references(point), check.GROSS):
-            hint = "sparsity" if widths is None else f"bandwidth={widths}"
-            raise Stop(Status.WRONG_STRUCTURE, f"Check {hint}.")
+        if self._whole is not None:
+            hint = f"bandwidth={widths}" if (widths := self._options.bandwidth) else "sparsity"
+            require_within(self.point, J, self._whole.matrix, self._structure.dense_rows, hint)
 
 
-class Detected(_Structured):
+def require_within(point: Point, J: Operator, A: Matrix, dense: Indices, hint: str) -> None:
+    """Raise `Stop` if J is wrong because F reads unknowns outside the entries of A."""
+    if omissions.responds_outside(point, A, dense) and check.is_wrong(
+        point, J.apply, check.references(point), check.GROSS
+    ):
+        raise Stop(Status.WRONG_STRUCTURE, f"Check {hint}.")
+
+
+class Detected(Structured):
     """The structure that F shows. If none pays, J is matrix-free for as long as that works.
 
     The structure is guessed, and the first Jacobian puts the guess to the test. The complete
@@ -156,12 +153,12 @@ class Detected(_Structured):
         n, self._structure = point.space.n, None
         if isinstance(found, Pattern) and (found.has_global_term or found.dense_rows.size):
             needs_all = options.factorises if found.has_global_term else options.wants_band
-            if n > _MODERATE and not needs_all:
+            if n > MODERATE and not needs_all:
                 return self._in_parts(found)
             found = None
         if isinstance(found, Bandwidth) and not options.wants_band:
             found = found if memory.fits(32.0 * n * sum(found)) else None
-        if found is None and n > _MODERATE and not options.wants_entries:
+        if found is None and n > MODERATE and not options.wants_entries:
             self._is_matrix_free = True
             return self._products
         self._structure = found
@@ -190,7 +187,7 @@ class Detected(_Structured):
         if new is not None:
             if (new := widened(old, new, n)) is None:
                 return False
-        elif n > _MODERATE and not self._options.factorises:  # the old entries can precondition
+        elif n > MODERATE and not self._options.factorises:  # the old entries can precondition
             new = old.pattern(n)._replace(has_global_term=True)
         self._chosen = self._using(new)
         self.structure_version += 1
@@ -216,48 +213,12 @@ def _probe(point: Point, seed: int) -> Probe:
     return Probe(point.residual.evaluate, point.x, point.box, seed=seed, scales=scales)
 
 
-def hinted(
-    products: JacobianSource, steps: Steps, options: Options, layout: Layout
-) -> Hinted | None:
-    """The structure that the user gave, if any: checked now, and allocated when it is used."""
-    space = products.point.space
-    if options.bandwidth is not None:
-        lower, upper = (2 * k + 1 if layout.is_complex else k for k in options.bandwidth)
-        return Hinted(products, steps, options, Bandwidth(lower, upper), [])
-    if options.sparsity is None:
-        return None
-    entries = jointly(space.comm, lambda: _given_pattern(options.sparsity, layout))
-    dense = np.flatnonzero(np.diff(entries.indptr) > LONGEST)
-    if not 0 < dense.size <= BORDER or space.n <= _MODERATE or options.wants_band:
-        return Hinted(products, steps, options, Pattern(entries), [])
-    if space.comm is not None:
-        return Hinted(products, steps, options, Pattern(_thinned(entries, dense)), [])
-    supports: list[Indices] = [entries[[i]].indices for i in dense]
-    return Hinted(products, steps, options, Pattern(without_rows(entries, dense), dense), supports)
-
-
-def _given_pattern(sparsity: Any, layout: Layout) -> sparse.csr_array:
-    """A full array may be a broadcast view, which takes no memory until it is converted."""
-    if not sparse.issparse(sparsity):
-        sparsity = numbers(sparsity, "sparsity")
-        layout.require_square(sparsity.shape, "sparsity")
-        stored = sparsity[tuple(slice(None if stride else 1) for stride in sparsity.strides)]
-        count = np.count_nonzero(stored) * (sparsity.size // stored.size)
-        memory.require(
-            sparsity.size + _BYTES_TO_CONVERT * float(count),
-            f"A sparsity with n = {layout.unknowns:,} and {count:,} entries",
-            "Give it as a scipy.sparse matrix, or if J is dense give no hint: then no matrix is "
-            "needed.",
-        )
-    return layout.real_pattern(sparsity)
-
-
-def _thinned(pattern: sparse.csr_array, rows: Indices) -> sparse.csr_array:
+def thinned(pattern: sparse.csr_array, rows: Indices, first: int = 0) -> sparse.csr_array:
     """The pattern with only a few entries left in these rows. Differences lump the rest on them."""
     for i in rows:
         entries = slice(*pattern.indptr[i : i + 2])
         columns = pattern.indices[entries]
-        pattern.data[entries] = (columns == i) | (
+        pattern.data[entries] = (columns == first + i) | (
             abs(np.arange(columns.size) - columns.size // 2) < 3
         )
     pattern.eliminate_zeros()

@@ -16,6 +16,8 @@ class LinearSolver:
     ----------
     name, preconditioner, iterations
         For `Result`: what ran last, and the inner iterations so far.
+    remark
+        For `Result`: a word on the linear solves, if they were slow or failed.
     is_exact
         Whether a solve ignores ``rtol``, and is cheap once J has been factorised.
     is_spectrally_equivalent
@@ -24,7 +26,7 @@ class LinearSolver:
 
     name: str | None = None
     preconditioner: str | None = None
-    iterations = 0
+    iterations, remark = 0, ""
     is_exact = is_spectrally_equivalent = False
 
     def __init__(self, space: Space, clock: Clock) -> None:
@@ -58,6 +60,9 @@ class LinearSolver:
         """Whether `set_up` would fit in memory. The answer is the same on all ranks."""
         return True
 
+    def close(self) -> None:
+        """Free what cannot be left to the garbage collector, as all ranks must take part."""
+
 
 class Delegating(LinearSolver):
     """A solver that hands the work to another, which it may replace."""
@@ -75,6 +80,10 @@ class Delegating(LinearSolver):
     def approximate_inverse(self, rebuild: bool) -> Apply | None:
         return None if self._active is None else self._active.approximate_inverse(rebuild)
 
+    def close(self) -> None:
+        if self._active is not None:
+            self._active.close()
+
     def _delegate(self, b: Vector, x: Vector, rtol: float, transpose: bool) -> float:
         if (active := self._active) is None:
             return math.inf
@@ -84,5 +93,5 @@ class Delegating(LinearSolver):
         finally:
             self.iterations += active.iterations - before
             self.name, self.preconditioner = active.name, active.preconditioner
-            self.is_exact = active.is_exact
+            self.is_exact, self.remark = active.is_exact, active.remark
             self.is_spectrally_equivalent = active.is_spectrally_equivalent

@@ -31,6 +31,17 @@ def assemble(lengths: Indices, indices: Indices, values: Vector, columns: int) -
     return csr_array((values, indices.view(np.int32), starts), shape=(len(lengths), columns))
 
 
+def scaled(A: csr_array, rows: Vector, columns: Vector) -> csr_array:
+    """diag(rows) A diag(columns), on the indices of A."""
+    data = np.repeat(rows, np.diff(A.indptr)) * A.data * columns[A.indices]
+    return csr_array((data, A.indices, A.indptr), A.shape)
+
+
+def ones(A: csr_array) -> csr_array:
+    """A matrix of ones, on the indices of A."""
+    return csr_array((np.ones(A.indices.size), A.indices, A.indptr), A.shape)
+
+
 def arrays(matrix: csr_array) -> Rows:
     return unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data
 

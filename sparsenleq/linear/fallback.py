@@ -52,13 +52,20 @@ class Fallback(Delegating):
                     raise
             else:
                 if residual <= rtol or self._candidates[self._index].is_final:
-                    self._solvers = {self._index: self._solvers[self._index]}
+                    self._drop(*(self._solvers.keys() - {self._index}))
                     if may_retry:
                         along = x if residual < 1 else self.space.random(13)
                         self._failure = _Failure(self.space, self._J, along, self._failure)
                     return residual
             may_retry |= self._candidates[self._index].is_retried
             self._give_way()
+
+    def close(self) -> None:
+        self._drop(*self._solvers)
+
+    def _drop(self, *indices: int) -> None:
+        for index in sorted(self._solvers.keys() & indices):
+            self._solvers.pop(index).close()
 
     def _solver(self) -> LinearSolver:
         if self._index not in self._solvers:
@@ -72,7 +79,7 @@ class Fallback(Delegating):
     def _give_way(self) -> None:
         self._active = None
         while True:
-            self._solvers.pop(self._index, None)
+            self._drop(self._index)
             self._index += 1
             if self._index in self._solvers or self._solver().can_afford(self._J):
                 return

@@ -10,7 +10,7 @@ import numpy as np
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
-from sparsenleq.linear.matrices import Diagonals, Dense, Matrix
+from sparsenleq.linear.matrices import Dense, Diagonals, Matrix
 
 _BLOCK = 1024
 

@@ -34,6 +34,10 @@ class Matrix(Operator):
     def native(self) -> Any:
         return self.tocsr()
 
+    def ones(self) -> "Matrix":
+        """The pattern."""
+        return Sparse(csr.ones(self.tocsr()))
+
     def diagonal(self) -> Vector:
         return self.tocsr().diagonal()
 
@@ -89,9 +93,7 @@ class Sparse(Matrix):
         return Sparse(self.array + sparse.diags_array(np.full(self.shape[0], sigma), format="csr"))
 
     def scaled(self, rows: Vector, columns: Vector) -> "Sparse":
-        A = self.array
-        data = np.repeat(rows, np.diff(A.indptr)) * A.data * columns[A.indices]
-        return Sparse(sparse.csr_array((data, A.indices, A.indptr), A.shape))
+        return Sparse(csr.scaled(self.array, rows, columns))
 
     def transposed(self) -> "Sparse":
         return Sparse(self.array.T.tocsr())
@@ -144,10 +146,10 @@ class Band(Diagonals):
         return np.empty((lower + upper + 1, n))
 
     @classmethod
-    def of(cls, A: sparse.csr_array, lower: int, upper: int) -> "Band":
-        """A copy of a CSR matrix that has this bandwidth."""
+    def of(cls, A: sparse.csr_array, lower: int, upper: int, first: int = 0) -> "Band":
+        """A copy of a CSR matrix that has this bandwidth, and whose rows count from ``first``."""
         data = cls.storage(A.shape[0], lower, upper)
-        split(_fill, A.shape[0], data, lower, A.indptr, A.indices, A.data, cost=len(data))
+        split(_fill, A.shape[0], data, lower - first, A.indptr, A.indices, A.data, cost=len(data))
         return cls(data, lower, upper)
 
     def shifted(self, sigma: float | Vector) -> "Band":
@@ -166,7 +168,6 @@ class Band(Diagonals):
         return self._with(np.array(data), self.upper, self.lower)
 
     def ones(self) -> "Band":
-        """The pattern."""
         return self._with(np.ones_like(self.data), self.lower, self.upper)
 
     def _with(self, data: Vector, lower: int, upper: int) -> "Band":
@@ -184,9 +185,9 @@ class Band(Diagonals):
         return sparse.dia_array((self.by_column(), self.offsets), self.shape).tocsr()
 
 
-def bandwidth(A: sparse.csr_array) -> tuple[int, int]:
-    """(lower, upper) of a CSR matrix with sorted indices."""
-    return _bandwidth(A.indptr, A.indices)
+def bandwidth(A: sparse.csr_array, first: int = 0) -> tuple[int, int]:
+    """(lower, upper) of a CSR matrix with sorted indices, whose rows count from ``first``."""
+    return _bandwidth(A.indptr, A.indices, first)
 
 
 def is_narrow(A: sparse.csr_array, lower: int, upper: int) -> bool:
@@ -200,12 +201,12 @@ def most_diagonals(A: sparse.csr_array) -> int:
 
 
 @kernel
-def _bandwidth(indptr: Any, indices: Any) -> tuple[int, int]:
+def _bandwidth(indptr: Any, indices: Any, first: int) -> tuple[int, int]:
     lower = upper = 0
     for i in range(indptr.size - 1):
         if indptr[i] < indptr[i + 1]:
-            lower = max(lower, i - indices[indptr[i]])
-            upper = max(upper, indices[indptr[i + 1] - 1] - i)
+            lower = max(lower, first + i - indices[indptr[i]])
+            upper = max(upper, indices[indptr[i + 1] - 1] - i - first)
     return lower, upper
 
 

@@ -5,17 +5,23 @@ from functools import partial
 from typing import Any, Protocol
 
 from sparsenleq.core.clock import Clock
-from sparsenleq.core.vectors import Space
+from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.base import Delegating, LinearSolver
 from sparsenleq.linear.bordered import Splitter
 from sparsenleq.linear.direct.hidden_band import find_band
+from sparsenleq.linear.direct.partitioned import DistributedBand
 from sparsenleq.linear.direct.select import Factoriser
+from sparsenleq.linear.distributed import DistributedSparse
 from sparsenleq.linear.fallback import Candidate, Fallback
 from sparsenleq.linear.graph import rough_fill, spreads
 from sparsenleq.linear.krylov import METHODS
 from sparsenleq.linear.krylov.solver import Krylov
 from sparsenleq.linear.matrices import Matrix, Sparse
 from sparsenleq.linear.operator import Apply, Operator
+from sparsenleq.linear.petsc import automatic as petsc
+from sparsenleq.linear.petsc.ksp import KSP
+from sparsenleq.linear.petsc.library import INSTALL
+from sparsenleq.linear.petsc.options import PETScSolver
 from sparsenleq.linear.preconditioners.base import Preconditioner
 from sparsenleq.linear.preconditioners.bordered import AroundBorder
 from sparsenleq.linear.preconditioners.factorised import Complete, Incomplete
@@ -33,6 +39,16 @@ PRECONDITIONERS: dict[str, type[Preconditioner]] = {
 }
 DIRECT_SOLVERS = ("banded", "direct")
 
+_SLOW = 25  # iterations in one linear solve; global multigrid needs under half as many
+_NO_PETSC = f"The linear solves were slow, since each rank preconditioned its own block. {INSTALL}"
+_NO_COUPLINGS = (
+    "The linear solves were slow, since each rank preconditioned its own block. Give sparsity or "
+    "jac with global columns, or no hint, and have petsc4py installed."
+)
+_NO_ENTRIES = (
+    "The linear solves were slow, since nothing preconditioned them. Give sparsity or jac with "
+    "global columns, and have petsc4py installed."
+)
 _SMALL_FACTORS = 1e6  # entries; sparse LU beats multigrid below this
 _LARGE_GRID = 30_000  # unknowns; in two dimensions or more, the factors are then not small
 
@@ -59,6 +75,8 @@ def select_solver(
     solver, preconditioner = request.linear_solver, request.preconditioner
     if isinstance(solver, type) and issubclass(solver, LinearSolver):
         return solver(space, clock)
+    if isinstance(solver, PETScSolver):
+        return KSP(space, clock, solver.options)
     if callable(solver):
         return SuppliedSolver(space, clock, invert)
     if solver in DIRECT_SOLVERS:
@@ -92,10 +110,33 @@ class Automatic(Delegating):
         super().__init__(space, clock)
         self._krylov = krylov
         self._may_be_direct, self._may_precondition = may_be_direct, may_precondition
+        self._advice, self._was_slow = "", False
 
     def set_up(self, J: Operator) -> None:
-        self._active = self._active or Fallback(self.space, self.clock, self._candidates(J))
+        if self._active is None:
+            first = self._across_ranks(J) if self.space.comm is not None else []
+            self._active = Fallback(self.space, self.clock, first + self._candidates(J))
         self._active.set_up(J)
+
+    def _delegate(self, b: Vector, x: Vector, rtol: float, transpose: bool) -> float:
+        before, residual = self.iterations, super()._delegate(b, x, rtol, transpose)
+        self._was_slow |= self.iterations - before > _SLOW or not residual <= rtol
+        self.remark = self.remark or self._advice * self._was_slow
+        return residual
+
+    def _across_ranks(self, J: Operator) -> list[Candidate]:
+        """PETSc's, if J has entries that couple the ranks. If not, note what is lacking."""
+        A = J.entries() if J.has_entries else None
+        if not (self._may_be_direct and self._may_precondition) or isinstance(J, DistributedBand):
+            return []
+        if not isinstance(A, DistributedSparse | DistributedBand):
+            self._advice = (
+                _NO_COUPLINGS * (len(self.space.lengths) > 1) if A is not None else _NO_ENTRIES
+            )
+            return []
+        found = petsc.candidates(self.space, self.clock)
+        self._advice = _NO_PETSC * (not found and len(self.space.lengths) > 1)
+        return found
 
     def _candidates(self, J: Operator) -> list[Candidate]:
         space, clock = self.space, self.clock
@@ -105,7 +146,12 @@ class Automatic(Delegating):
 
         plain = Candidate(lambda: self._krylov(Preconditioner()), is_final=True)
         complete = partial(Complete, space, clock)
-        if J.is_stored and self._may_be_direct:
+        if isinstance(J, DistributedBand) and self._may_be_direct and J.lower + J.upper:
+            return [
+                Candidate(partial(Recycled, space, clock), is_retried=True),
+                plain,
+            ]  # a block may be singular
+        if J.is_stored and self._may_be_direct and not isinstance(J, DistributedSparse):
             lu = Candidate(partial(Recycled, space, clock), is_final=True)
         elif J.has_entries and self._may_precondition:
             lu = Candidate(lambda: self._krylov(complete()), is_final=True)
@@ -123,9 +169,9 @@ class Automatic(Delegating):
 
 def _fills_in(A: Matrix) -> bool:
     """Whether multigrid should go first. On a large grid, no estimate is needed."""
-    if not isinstance(A, Sparse | Stencil):
+    if not isinstance(A, Sparse | Stencil | DistributedSparse):
         return False
-    if A.shape[0] > _LARGE_GRID and spreads(A.pattern if isinstance(A, Stencil) else A.array):
+    if A.shape[0] > _LARGE_GRID and spreads(A.pattern if isinstance(A, Stencil) else A.tocsr()):
         return True
     S = A.tocsr()
     return not find_band(S) and rough_fill(S) > max(_SMALL_FACTORS, 8 * S.nnz)

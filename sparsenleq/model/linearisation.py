@@ -91,6 +91,7 @@ class Linearisation:
 
     def _renew_solver(self) -> None:
         self._earlier_iterations += self.solver.iterations
+        self.solver.close()
         self.solver, self._shift = self._make_solver(), math.nan
 
     def terms(self, v: Vector) -> Vector:

@@ -80,7 +80,7 @@ class Layout:
         self._refuse_lost_imaginary_part(array, name)
         self.flat(out).reshape(array.shape)[...] = array
 
-    def real_matrix(self, value: Any, name: str) -> Any:
+    def real_matrix(self, value: Any, name: str, size: int = 0) -> Any:
         """A dense or sparse matrix on the user's unknowns, as a float64 one on the real vector.
 
         A sparse one comes back as canonical CSR. Neither shares memory with ``value``.
@@ -88,7 +88,7 @@ class Layout:
         matrix: Any = value if sparse.issparse(value) else numbers(value, name)
         if self.unknowns == 1 and matrix.shape in ((), (1,)):
             matrix = matrix.reshape(1, 1)
-        self.require_square(matrix.shape, name)
+        self.require_square(matrix.shape, name, size)
         self._refuse_lost_imaginary_part(matrix, name)
         if self.is_complex:  # a + ib acts on (Re, Im) as [[a, -b], [b, a]]
             kron: Any = sparse.kron if sparse.issparse(matrix) else np.kron
@@ -101,13 +101,13 @@ class Layout:
         matrix.sum_duplicates()
         return matrix
 
-    def real_pattern(self, value: Any) -> sparse.csr_array:
+    def real_pattern(self, value: Any, size: int = 0) -> sparse.csr_array:
         """The pattern on the real vector. An entry that is stored counts even if it is zero."""
         if not sparse.issparse(value):
             value = numbers(value, "sparsity") != 0
         elif value.format == "dia":  # its conversions drop stored zeros
             value = sparse.dia_array((np.ones(value.data.shape), value.offsets), value.shape)
-        self.require_square(value.shape, "sparsity")
+        self.require_square(value.shape, "sparsity", size)
         stored = sparse.csr_array(value)
         ones = np.ones(stored.indices.size)
         pattern = sparse.csr_array((ones, stored.indices.copy(), stored.indptr.copy()), value.shape)
@@ -116,10 +116,12 @@ class Layout:
         pattern.sum_duplicates()
         return pattern
 
-    def require_square(self, shape: tuple[int, ...], name: str) -> None:
-        n = self.unknowns
-        if tuple(shape) != (n, n):
-            raise ValueError(f"{name} has shape {tuple(shape)}; {n} unknowns need {(n, n)}")
+    def require_square(self, shape: tuple[int, ...], name: str, size: int = 0) -> None:
+        """Or else as wide as the whole system, if its real vector has this larger ``size``."""
+        n, whole = self.unknowns, max(size, self.n) // (1 + self.is_complex)
+        if tuple(shape) not in ((n, n), (n, whole)):
+            wide = f", or {(n, whole)} with global columns" * (whole > n)
+            raise ValueError(f"{name} has shape {tuple(shape)}; {n} unknowns need {(n, n)}{wide}")
 
     def _refuse_lost_imaginary_part(self, array: Any, name: str) -> None:
         if array.dtype.kind == "c" and not self.is_complex:

@@ -25,7 +25,7 @@ class UserOperators:
         jac = self._options.jac
         value = self._jointly(lambda: self._at(x, jac))
         if not _is_operator(value):
-            return self._jointly(lambda: self._layout.real_matrix(value, "jac"))
+            return self._jointly(lambda: self._layout.real_matrix(value, "jac", self._space.size))
         forward = self._operator(value, "jac")
         transposes = not self._space.any(not self._transposes(value))
         backward = self._wrap(value.rmatvec, "jac.rmatvec") if transposes else None

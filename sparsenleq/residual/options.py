@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sparsenleq.linear import krylov, select
+from sparsenleq.linear.petsc.options import PETScSolver
 
 DERIVATIVES = ("auto", "differences", "exact")
 KRYLOV_METHODS = tuple(krylov.METHODS)
@@ -99,6 +100,8 @@ class Options:
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         del values["verbose"], values["inplace"]
         values["max_time"] = self.max_time is not None  # any rank's limit ends the solve
+        if self.uses_petsc:
+            values["linear_solver"] = repr(self.linear_solver)
         return {
             name: value if isinstance(value, str | Real | None) or name == "bandwidth" else "given"
             for name, value in values.items()
@@ -158,10 +161,12 @@ class Options:
 
     def _check_linear_algebra(self) -> None:
         solver, preconditioner = self.linear_solver, self.preconditioner
-        if not callable(solver) and not _one_of(solver, LINEAR_SOLVERS):
+        if solver is PETScSolver:
+            raise TypeError("linear_solver must be an object such as PETScSolver(), not the class")
+        if not (callable(solver) or self.uses_petsc or _one_of(solver, LINEAR_SOLVERS)):
             raise ValueError(
                 f"unknown linear_solver {solver!r}; use one of {', '.join(LINEAR_SOLVERS)}, "
-                "or a function of J that returns its inverse"
+                "a PETScSolver, or a function of J that returns its inverse"
             )
         if isinstance(preconditioner, str) and preconditioner not in PRECONDITIONERS:
             raise ValueError(
@@ -169,6 +174,8 @@ class Options:
                 f"{', '.join(PRECONDITIONERS)}, None, a LinearOperator or a function that "
                 "returns one"
             )
+        if self.uses_petsc and not _one_of(preconditioner, ("auto",)):
+            raise ValueError("a PETScSolver takes its preconditioner from its own option pc_type")
         if self.names_preconditioner and not self.may_iterate:
             raise ValueError(f"linear_solver={solver!r} is not iterative: drop the preconditioner")
 
@@ -215,7 +222,11 @@ class Options:
 
     @property
     def may_iterate(self) -> bool:
-        return _one_of(self.linear_solver, ("auto", *KRYLOV_METHODS))
+        return self.uses_petsc or _one_of(self.linear_solver, ("auto", *KRYLOV_METHODS))
+
+    @property
+    def uses_petsc(self) -> bool:
+        return isinstance(self.linear_solver, PETScSolver)
 
     @property
     def leaves_linear_algebra_open(self) -> bool:

@@ -57,7 +57,9 @@ class Scales:
         the size is a guess: that of the largest kind, but at most 1.
         """
         parts = split(_exponents, x0.size, x0)
-        present = np.flatnonzero(self._space.sums(np.sum(parts, axis=0))[1:]) + 1
+        words = np.packbits(np.any(parts, axis=0)).view(np.uint32)  # a short message, and exact
+        words = np.bitwise_or.reduce(self._space.gather(words).astype(np.uint32))
+        present = np.flatnonzero(np.unpackbits(words.view(np.uint8))[1:]) + 1
         floors = np.ones(_EXPONENTS)
         for run in np.split(present, np.flatnonzero(np.diff(present) > _GAP) + 1):
             if run.size:

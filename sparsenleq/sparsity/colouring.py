@@ -72,7 +72,7 @@ def _colour(pattern: csr_array) -> Colours:
     found = [] if periodic is None else [periodic]
     seamed = lattice_colouring(pattern, range(2, fewest + fewest // 2 + 1), seams=True)
     if seamed is not None:
-        found.append(_complete(columns, seamed, np.flatnonzero(seamed < 0)))
+        found.append(complete(columns, seamed, np.flatnonzero(seamed < 0)))
     if not found or pattern.nnz < _EFFORT // 4:
         found.append(_greedy(pattern, columns, fewest))
     return _renumber(min(found, key=_count))
@@ -102,18 +102,18 @@ def _greedy(pattern: csr_array, columns: csc_array, fewest: int) -> Colours:
 
     colours = np.full(n, -1, dtype=np.int32)
     neighbours = (columns.T @ lengths.astype(np.float64))[rest]
-    _complete(columns, colours, rest[np.argsort(-neighbours, kind="stable")])
+    complete(columns, colours, rest[np.argsort(-neighbours, kind="stable")])
     for _ in range(min(_PASSES, _EFFORT // pattern.nnz)):
         if _count(colours) <= fewest:
             break
         rest = rest[np.argsort(-colours[rest], kind="stable")]
         colours[:] = -1
-        _complete(columns, colours, rest)
+        complete(columns, colours, rest)
     colours[apart] = _count(colours) + np.arange(n - rest.size)
     return colours
 
 
-def _complete(columns: csc_array, colours: Colours, order: Indices) -> Colours:
+def complete(columns: csc_array, colours: Colours, order: Indices) -> Colours:
     """Give each column of ``order`` in turn the first colour that its neighbours leave free."""
     _sweep(columns.indptr, columns.indices, columns.shape[0], colours, order.astype(np.int64))
     return colours

@@ -15,13 +15,16 @@ LONGEST = 150
 """The most entries in a row of a pattern that is worth looking for."""
 
 
+NO_ROWS: Indices = np.empty(0, dtype=np.intp)
+
+
 class Bandwidth(NamedTuple):
     lower: int
     upper: int
 
     @property
     def dense_rows(self) -> Indices:
-        return np.empty(0, dtype=np.intp)
+        return NO_ROWS
 
     def columns(self, rows: Indices, n: int) -> Indices:
         """Those that these rows may read."""
@@ -37,7 +40,7 @@ class Pattern(NamedTuple):
     """The entries of J, but for its ``dense_rows``, which are left empty, and any global term."""
 
     entries: csr_array
-    dense_rows: Indices = np.empty(0, dtype=np.intp)
+    dense_rows: Indices = NO_ROWS
     has_global_term: bool = False
 
     def columns(self, rows: Indices, n: int) -> Indices:
@@ -63,7 +66,7 @@ def widened(old: Structure, new: Structure, n: int) -> Structure | None:
 
 
 def boolean_csr(indices: Indices, indptr: Indices, columns: int) -> csr_array:
-    index = index_type(max(indices.size, indptr.size))
+    index = index_type(max(indices.size, indptr.size, columns))
     indices, indptr = indices.astype(index, copy=False), indptr.astype(index, copy=False)
     entries = np.ones(indices.size, dtype=np.bool_)
     return csr_array((entries, indices, indptr), shape=(indptr.size - 1, columns))
@@ -91,3 +94,7 @@ def index_type(size: int) -> type[np.integer]:
 
 def longest_row(pattern: csr_array) -> int:
     return int(np.diff(pattern.indptr).max())
+
+
+def dense_rows(pattern: csr_array) -> Indices:
+    return np.flatnonzero(np.diff(pattern.indptr) > LONGEST)

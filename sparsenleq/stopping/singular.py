@@ -69,7 +69,10 @@ def has_drifted(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
     carried = (np.abs(w) > own / 2) & (own > 0)
     if not space.any(carried.any()):
         return False
-    if space.any((np.abs(point.x + w) > _NEEDLESS * own)[carried].any()):
+    first = point.first_sizes()
+    if space.max_ratio(carried * (point.x + w), first) > _NEEDLESS * space.max_ratio(
+        carried * own, first
+    ):
         return False
     if is_unforced(point, model, w):
         return True

@@ -6,45 +6,17 @@ import sys
 import time
 
 import numpy as np
-from mpi4py import MPI
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 import sparsenleq as snl
 from sparsenleq.core import threads
+from sparsenleq.core.vectors import Space
+from sparsenleq.linear.distributed import DistributedSparse
+from sparsenleq.linear.operator import applied
+from sparsenleq.sparsity.ranks.colouring import colour_across
+from tests.mpi.slices import LAST, comm, compare, distributed, my_slice, whole
 from tests.systems import ALL_METHODS, TROESCH, Cubic, laplacian, troesch
-
-comm = MPI.COMM_WORLD
-LAST = comm.rank == comm.size - 1
-
-
-def my_slice(n):
-    """Uneven slices, in the proportions 2 : 3 : 4."""
-    cuts = np.cumsum([0, *range(2, comm.size + 2)])
-    return slice(*(n * cuts[comm.rank : comm.rank + 2] // cuts[-1]))
-
-
-def whole(local):
-    return np.concatenate(comm.allgather(local))
-
-
-def distributed(fun, n):
-    mine = my_slice(n)
-    return lambda *vectors: fun(*map(whole, vectors))[mine]
-
-
-def compare(fun, x0, serial=None, **keywords):
-    """The distributed solve beside the serial one."""
-    result = snl.solve(distributed(fun, x0.size), x0[my_slice(x0.size)], comm=comm, **keywords)
-    alone = snl.solve(fun, x0, **(keywords if serial is None else serial))
-    error = float(np.abs(whole(result.x) - alone.x).max())
-    return {
-        "status": result.status.name,
-        "success": result.success and alone.success,
-        "error": error,
-        "extra iterations": result.nit - alone.nit,
-        "preconditioner": result.preconditioner,
-    }
 
 
 def agreement():
@@ -85,6 +57,51 @@ def agreement():
         "own preconditioner",
         compare(grid, grid.x0, {}, preconditioner=sparse.eye(block.shape[0])),
     )
+
+
+def shuffled(A):
+    order = np.random.default_rng(0).permutation(A.shape[0])
+    return sparse.csr_array(A)[order][:, order]
+
+
+def rows():
+    band, L = Cubic.banded(600), sparse.csr_array(laplacian(30))
+    corner = sparse.csr_array(([-1.0], ([0], [899])), L.shape)
+    grid, mesh = Cubic(L + sparse.eye_array(900), c=0.1), Cubic(shuffled(L), c=0.1)
+    lone = Cubic(sparse.csr_array(grid.A + corner + corner.T), c=0.1)
+    for name, system in {"band": band, "grid": grid, "mesh": mesh, "lone entries": lone}.items():
+        yield name, compare(system, system.x0)
+    yield "complex", compare(grid, grid.x0 + 0.1j)
+    yield "on a bound", compare(grid, 0 * grid.x0 - 9, bounds=(-9, 9))
+    yield "global term", compare(lambda x: grid(x) + x.mean(), grid.x0)
+    yield "dense row", compare(lambda x: np.r_[grid(x)[:-1], x.mean() + x[-1]], grid.x0)
+    for name, system in {"band": band, "mesh": mesh}.items():
+        mine = my_slice(system.n)
+        pattern, jac = sparse.csr_array(system.A)[mine], distributed(system.jac, system.n)
+        yield f"rows of a {name}", compare(system, system.x0, {}, sparsity=pattern)
+        yield f"jac of a {name}", compare(system, system.x0, {}, jac=jac)
+
+
+def matrices():
+    rng, mine = np.random.default_rng(0), my_slice(300)
+    A = sparse.csr_array(rng.normal(size=(300, 300)) * (rng.random((300, 300)) < 0.02))
+    space, (v, r, c) = Space(mine.stop - mine.start, comm), rng.normal(size=(3, 300))
+    B = DistributedSparse.of(A[mine], space)
+    for name, apply, exact in [
+        ("product", B.apply, A @ v),
+        ("transpose", B.apply_transpose, v @ A),
+        ("transposed", B.transposed().apply, v @ A),
+        ("shifted", B.shifted(r[mine]).apply, A @ v + r * v),
+        ("scaled", B.scaled(r[mine], c[mine]).apply, r * (A @ (c * v))),
+    ]:
+        yield name, float(np.abs(applied(apply, v[mine]) - exact[mine]).max())
+    colours = whole(colour_across(space, A[mine]))
+    yield "clashes", float(((A != 0) @ np.eye(colours.max() + 1)[colours]).max() - 1)
+
+
+def slow():
+    grid = Cubic(laplacian(70), c=1e-4)
+    return snl.solve(distributed(grid, grid.n), grid.x0[my_slice(grid.n)], comm=comm).message
 
 
 def boundary_value():
@@ -128,6 +145,12 @@ def faults():
         "callback error": {"callback": lambda state: LAST and [][0]},
         "no root": {"fun": lambda x: x**2 + (1 if LAST else -1), "x0": x0 + 2},
         "unsupported": {"bandwidth": None, "linear_solver": "direct"},
+        "wrong width": {"bandwidth": None, "sparsity": np.ones((x0.size, 91 if LAST else 90))},
+        "wrong rows": {
+            "fun": distributed(lambda x: x + 3 * x[::-1] - np.arange(90), 90),
+            "bandwidth": None,
+            "sparsity": (np.eye(90) + np.eye(90, k=50))[my_slice(90)],
+        },
         "different methods": {"method": "newton" if comm.rank else "auto"},
     }
     for name, change in cases.items():
@@ -146,7 +169,9 @@ def threads_in_use():
 
 
 if __name__ == "__main__":
+    sys.modules["petsc4py"] = None  # these are the solves without it
     seen = {"agreement": dict(agreement()), "troesch": boundary_value(), "faults": dict(faults())}
+    seen |= {"rows": dict(rows()), "matrices": dict(matrices()), "slow": slow()}
     everyone = comm.gather(seen | {"threads": threads_in_use()})
     if comm.rank == 0:
         sys.stdout.write(json.dumps(everyone) + "\n")

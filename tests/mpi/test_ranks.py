@@ -2,26 +2,14 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
+from tests.mpi.launch import ROOT, mpiexec
+
 pytestmark = pytest.mark.xdist_group("mpi")
-
-
-def mpiexec(ranks, *arguments):
-    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    command = [launcher, "-n", str(ranks), sys.executable, "-m", "mpi4py", *arguments]
-    environment = os.environ | {"MPIEXEC_TIMEOUT": "400"}
-    run = subprocess.run(
-        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=420
-    )
-    assert run.returncode == 0, run.stderr
-    return run.stdout
 
 
 @pytest.fixture(scope="module", params=[1, 2, 3])
@@ -40,6 +28,27 @@ def test_all_ranks_return_the_serial_answer(ranks):
         assert outcome["success"] and outcome["error"] < 1e-7, (name, outcome)
     for name in ("amg", "ilu", "jacobi"):
         assert ranks[0]["agreement"][name]["preconditioner"] == name
+
+
+def test_structure_is_found_across_ranks(ranks):
+    found = {name: (seen["structure"], seen["success"]) for name, seen in ranks[0]["rows"].items()}
+    banded = {"band", "rows of a band", "jac of a band"}
+    free = {"global term", "dense row"}
+    for name, outcome in found.items():
+        expected = (
+            "banded (1, 1)" if name in banded else "matrix-free" if name in free else "sparse"
+        )
+        assert outcome == (expected, True) or (len(ranks) == 1 and "of a" in name), name
+        assert ranks[0]["rows"][name]["error"] < 1e-7, name
+    assert ranks[0]["rows"]["grid"]["calls"] < 70
+
+
+def test_distributed_matrices_agree_with_whole_ones(ranks):
+    assert max(max(rank["matrices"].values()) for rank in ranks) < 1e-12
+
+
+def test_slow_blocks_name_the_remedy(ranks):
+    assert ("petsc4py" in ranks[0]["slow"]) == (len(ranks) > 1)
 
 
 def test_ill_conditioned_band_takes_the_serial_iterations(ranks):
@@ -64,6 +73,8 @@ def test_a_fault_on_one_rank_reaches_all(ranks):
         "callback error": "IndexError",
         "no root": "LOCAL_MINIMUM",
         "unsupported": "ValueError",
+        "wrong width": "ValueError",
+        "wrong rows": "WRONG_STRUCTURE" if len(ranks) > 1 else "success",
         "different methods": "ValueError" if len(ranks) > 1 else "success",
     }
     assert [rank["faults"] for rank in ranks] == [expected] * len(ranks)

@@ -25,27 +25,27 @@ _CANCELS = 1e-5  # of the largest entry; differences leave this much of a sum th
 
 
 class Layout(NamedTuple):
-    """There are ``count`` fields, and ``run`` unknowns of one follow each other."""
+    """There are so many ``fields``, and ``run`` unknowns of one follow each other."""
 
-    count: int
+    fields: int
     run: int
 
     def field(self, i: Indices) -> Indices:
-        return i // self.run % self.count
+        return i // self.run % self.fields
 
     def node(self, i: Indices) -> Indices:
-        return i // self.count if self.run == 1 else i % self.run
+        return i // self.fields if self.run == 1 else i % self.run
 
     def unknowns(self, nodes: Indices) -> Indices:
-        first = nodes * self.count if self.run == 1 else nodes
-        return np.add.outer(first, self.run * np.arange(self.count)).ravel()
+        first = nodes * self.fields if self.run == 1 else nodes
+        return np.add.outer(first, self.run * np.arange(self.fields)).ravel()
 
 
 class _Sample:
     """The entries of some nodes' rows: which node, which equation, and their field and node."""
 
     def __init__(self, A: csr_array, layout: Layout) -> None:
-        self.k = k = layout.count
+        self.k = k = layout.fields
         nodes = np.random.default_rng(0).integers(A.shape[0] // k, size=_SAMPLE)
         entries = A[layout.unknowns(nodes)].tocoo()
         self.which, self.equation = np.divmod(entries.row.astype(np.int64), k)
@@ -115,10 +115,10 @@ def recognise(A: csr_array) -> tuple[Indices, Indices | None]:
         for run in (1, n // count) if n % count == 0 else ():
             sample = _Sample(A, Layout(count, run))
             coupled = sample.coupled_fields()
-            refines = count % best.count == 0 and coupled > most
+            refines = count % best.fields == 0 and coupled > most
             if coupled > 1 and (sample.reach < reach or refines):
                 most, reach, best, best_sample = coupled, sample.reach, Layout(count, run), sample
     if best_sample is not None and best_sample.is_out_of_order():
         rows = inverse(match(A).columns)  # row by row, since those of a boundary may be in order
-    fields = np.repeat(np.arange(best.count, dtype=np.int8), best.run)
+    fields = np.repeat(np.arange(best.fields, dtype=np.int8), best.run)
     return np.tile(fields, n // fields.size), rows

@@ -1,0 +1,1 @@
+"""Linear solves by PETSc, through the optional package petsc4py."""

@@ -1,0 +1,88 @@
+"""What ``"auto"`` asks of PETSc across ranks: BoomerAMG, or else MUMPS if it fits."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from sparsenleq.core import memory
+from sparsenleq.core.clock import Clock
+from sparsenleq.core.ranks import ranks_on_node
+from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.linear.distributed import couplings
+from sparsenleq.linear.fallback import Candidate
+from sparsenleq.linear.graph import rough_fill
+from sparsenleq.linear.matrices import Matrix
+from sparsenleq.linear.operator import Operator
+from sparsenleq.linear.petsc import library
+from sparsenleq.linear.petsc.ksp import KSP
+from sparsenleq.linear.preconditioners.multigrid.fields import recognise
+
+BOOMERAMG = {
+    "ksp_max_it": "80",  # several times what it needs if it suits J
+    "pc_type": "hypre",
+    # hypre's advice for low complexity, without which the levels fill in in three dimensions.
+    "pc_hypre_boomeramg_coarsen_type": "HMIS",
+    "pc_hypre_boomeramg_interp_type": "ext+i",
+    "pc_hypre_boomeramg_P_max": "4",
+    # One sweep forwards and one backwards, which is half the default's smoothing.
+    "pc_hypre_boomeramg_relax_type_down": "SOR/Jacobi",
+    "pc_hypre_boomeramg_relax_type_up": "backward-SOR/Jacobi",
+    "pc_hypre_boomeramg_no_CF": "",
+}
+_GAMG = {"ksp_max_it": "80", "pc_type": "gamg"}
+_MUMPS = {
+    "ksp_max_it": "30",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": "100",  # percent of spare room, for the pivots that a saddle point delays
+}
+_BYTES_PER_ENTRY = 24  # of the factors, with that room
+_MOST_ENTRIES = 4e8  # on one rank; more take longer than a poor iterative solve
+
+
+def candidates(space: Space, clock: Clock) -> list[Candidate]:
+    """None of them, unless every rank has a PETSc that can serve."""
+    if space.any(not library.is_installed()):
+        return []
+    try:
+        has = library.load(space.comm).Sys.hasExternalPackage
+    except ImportError:
+        return []
+    multigrid = partial(_Multigrid, space, clock, BOOMERAMG if has("hypre") else _GAMG)
+    direct = [Candidate(partial(_Mumps, space, clock, _MUMPS))] if has("mumps") else []
+    return [Candidate(multigrid, is_retried=True), *direct]
+
+
+class _Multigrid(KSP):
+    _block_size = 0
+
+    def set_up(self, J: Operator) -> None:
+        self._can_smooth = not self.space.any(not J.entries().diagonal().all())
+        if self._can_smooth:
+            super().set_up(J)
+
+    def solve(self, b: Vector, x: Vector, rtol: float) -> float:
+        return super().solve(b, x, rtol) if self._can_smooth else math.inf
+
+    def solve_transpose(self, b: Vector, x: Vector, rtol: float) -> float:
+        return super().solve_transpose(b, x, rtol) if self._can_smooth else math.inf
+
+    def _fields(self, A: Matrix) -> int:
+        """Interleaved fields are coarsened apart, if all ranks see the same ones."""
+        if not self._block_size:
+            fields = recognise(A.tocsr())[0]
+            count = int(fields.max()) + 1
+            seen = self.space.gather(count if np.array_equal(fields[:count], range(count)) else 1)
+            self._block_size = int(seen.max()) if seen.min() == seen.max() else 1
+        return self._block_size
+
+
+class _Mumps(KSP):
+    def can_afford(self, J: Operator) -> bool:
+        """Beside its own block's factors, a rank has a share of a full block for each separator."""
+        space, A = self.space, J.entries()
+        interface = np.unique(couplings(A, space).indices).size
+        entries = rough_fill(A.tocsr()) + 2.0 * interface**2 * math.log2(2 * len(space.lengths))
+        needed = _BYTES_PER_ENTRY * entries * ranks_on_node(space.comm)
+        return not space.any(entries > _MOST_ENTRIES or not memory.fits(needed))

@@ -1,0 +1,1 @@
+"""Finding and colouring a pattern across MPI ranks. Each holds its rows, with global columns."""

@@ -1,0 +1,133 @@
+"""Find each rank's rows of the pattern: by a guess at its diagonals, or by a complete search.
+
+The guess moves a hundred scattered columns, and takes the distances that recur between them and the
+rows that changed. A few random sets of columns then look for a row that changes without a cause.
+
+The search is the group testing of `sparsity.search`. Each row keeps the blocks of columns in which
+it may have entries. A level halves the blocks, moves those of one residue modulo a prime in each
+call, and strikes the ones whose call left the row unchanged. Only counts pass between ranks.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from sparsenleq.sparsity.diagonals import frequent_offsets
+from sparsenleq.sparsity.found import LONGEST, Indices, boolean_csr
+from sparsenleq.sparsity.probe import Mask
+from sparsenleq.sparsity.ranks.probe import Columns, Probe
+
+_COLUMNS, _GUESSES = 128, 2  # in one trial, and the trials; they show a diagonal a tenth full
+_CHECKS = 3  # of each kind; the first Jacobian is tested too
+_PERIOD = 10_007  # of a random set of columns: a prime, so that no grid shares it
+_RUNS, _SPANS = 61, 8  # random runs in a period, and their length in widths of the stencil
+_ALWAYS = 12  # thin random sets; a row that changes under all of them is dense
+_CLASSES = 3  # for each block that a row meets, so that two in three false ones are struck
+_FALSE = 1e-3  # of the entries; the search ends when a sift strikes fewer
+_MOST_READERS = 10 * LONGEST  # of one column on one rank; its owner has to colour it against all
+
+
+def guess_rows(probe: Probe) -> csr_array | None:
+    """Rows that may have entries that J lacks, and lack a rare one; None if J is not sparse."""
+    if not probe.is_placed or (offsets := _offsets(probe)) is None:
+        return None
+    if offsets and not any(_has_strays(probe, offsets, trial) for trial in _trials(probe, offsets)):
+        return _on_diagonals(probe, offsets)
+    return search_rows(probe)
+
+
+def _offsets(probe: Probe) -> list[int] | None:
+    """The well-filled diagonals, or None if most rows change whichever columns move."""
+    space, pairs = probe.space, list[tuple[Indices, Indices]]()
+    size = min(_COLUMNS, math.isqrt(space.size) // 2 + 4)
+    for _ in range(_GUESSES):
+        columns = np.unique(probe.random.integers(space.size, size=size))
+        rows = np.flatnonzero(_changed_by(probe, columns)) + space.offset
+        if space.sum(rows.size) > min(space.size / 2, size * LONGEST):
+            readers = space.sum(float(_changed_by(probe, columns[:1]).sum()))
+            return None if readers > min(space.size / 4, LONGEST) else []
+        pairs.append((np.concatenate(space.comm.allgather(rows)), columns))
+    offsets: list[int] = []
+    while new := frequent_offsets(pairs, space.size):
+        offsets += new
+        pairs = [(np.setdiff1d(i, np.subtract.outer(j, new)), j) for i, j in pairs]
+    return sorted(offsets)
+
+
+def _changed_by(probe: Probe, columns: Indices) -> Mask:
+    moved, own = np.zeros(probe.space.n, np.bool_), columns - probe.space.offset
+    moved[own[(own >= 0) & (own < moved.size)]] = True
+    return probe.changed(moved)
+
+
+def _trials(probe: Probe, offsets: list[int]) -> Iterator[Columns]:
+    """Long runs expose a far entry, and scattered columns a near one."""
+    span = offsets[-1] - offsets[0] + 1
+    for _ in range(_CHECKS):
+        run = max(min(_SPANS * span, probe.space.size // _SPANS), 1)
+        yield Columns(probe.random.random(_RUNS) < 0.5, run + int(probe.random.integers(run)))
+        yield Columns(probe.random.random(_PERIOD) < 1 / (len(offsets) + 1))
+
+
+def _has_strays(probe: Probe, offsets: list[int], moved: Columns) -> bool:
+    space, strays = probe.space, False
+    sets = moved, Columns(~moved.table, moved.width)
+    for changed, columns in zip(probe.changed_from_both(moved), sets, strict=True):
+        for offset in offsets:
+            changed &= ~columns.window(space.offset + offset, space.n, space.size)
+        strays |= bool(changed.any())
+    return space.any(strays)
+
+
+def _on_diagonals(probe: Probe, offsets: list[int]) -> csr_array:
+    space = probe.space
+    index = np.int32 if 2 * space.size < 2**31 else np.int64
+    columns = np.add.outer(np.arange(space.n, dtype=index) + space.offset, np.array(offsets, index))
+    is_inside = (columns >= 0) & (columns < space.size)
+    starts = np.r_[0, np.cumsum(is_inside.ravel())[len(offsets) - 1 :: len(offsets)]]
+    return boolean_csr(columns[is_inside], starts, space.size)
+
+
+def search_rows(probe: Probe) -> csr_array | None:
+    """Every entry, and hardly any more; None if a row or a column is dense."""
+    space = probe.space
+    if not probe.is_placed or _has_dense_row(probe):
+        return None
+    rows: Indices = np.arange(space.n, dtype=np.int32)
+    blocks: Indices = np.zeros(space.n, np.int64)
+    width, met = 1 << (space.size - 1).bit_length(), 1
+    for level in count():
+        if is_cut := width > 1:
+            width, rows, blocks = (
+                width // 2,
+                rows.repeat(2),
+                np.add.outer(2 * blocks, (0, 1)).ravel(),
+            )
+        p = min(_prime(_CLASSES * met, level % 3), -(-space.size // width))
+        changed = np.array([probe.changed(Columns(np.arange(p) == c, width)) for c in range(p)])
+        is_kept = changed[blocks % p, rows] & (blocks * width < space.size)
+        rows, blocks = rows[is_kept], blocks[is_kept]
+        if (met := max(int(space.max(float(changed.sum(axis=0).max()))), 1)) > LONGEST:
+            return None
+        before, after = space.sums([is_kept.size, rows.size])
+        if not is_cut and before - after <= _FALSE * before:
+            break
+    if space.any(np.unique(blocks, return_counts=True)[1].max(initial=0) > _MOST_READERS):
+        return None
+    return boolean_csr(blocks, np.searchsorted(rows, np.arange(space.n + 1)), space.size)
+
+
+def _has_dense_row(probe: Probe) -> bool:
+    always = np.ones(probe.space.n, np.bool_)
+    for _ in range(_ALWAYS):
+        always &= probe.changed(Columns(probe.random.random(_PERIOD) < 1 / LONGEST))
+    return probe.space.any(always.any())
+
+
+def _prime(least: int, skip: int) -> int:
+    """An odd prime from ``least`` on. Levels skip some, to differ in their collisions."""
+    primes = (p for p in count(max(least, 3)) if all(p % q for q in range(2, math.isqrt(p) + 1)))
+    return [next(primes) for _ in range(skip + 1)][-1]
