@@ -81,7 +81,7 @@ def snes(x0, comm):
     line = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(m, m))
     rows = sparse.csr_array(sparse.kronsum(line, line))[first : first + x0.size]
     for name, value in (COMMON | BOOMERAMG | {"ksp_type": "cg"}).items():
-        PETSc.Options("peer_").setValue(name, value if value != "" else None)
+        PETSc.Options().setValue(name, value if value != "" else None)
 
     def residual(_, x, f):
         bratu_2d(x.array_r.reshape(lines, m), f.array_w.reshape(lines, m), comm)
@@ -95,8 +95,6 @@ def snes(x0, comm):
     f, size = x.duplicate(), (x0.size, m * m)
     J = PETSc.Mat().createAIJ((size, size), csr=(rows.indptr, rows.indices, rows.data), comm=comm)
     solver = PETSc.SNES().create(comm)
-    solver.setOptionsPrefix("peer_")
-    J.setOptionsPrefix("peer_")
     solver.setFunction(residual, f)
     solver.setJacobian(None, J)
     solver.setConvergenceTest(converged)

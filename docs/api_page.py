@@ -26,7 +26,7 @@ METHODS = [
     if isinstance(value, type) and issubclass(value, Method)
 ]
 SECTIONS = {
-    "Solving": [snl.solve, snl.Solver, snl.Result, snl.Status],
+    "Solving": [snl.solve, snl.Solver, snl.Result, snl.Status, snl.PETScSolver],
     "Parameters": [snl.continuation, snl.Branch, snl.sensitivity],
     "Exact derivatives": [snl.differentiate, snl.rows],
     "Inspecting a residual": [snl.detect_sparsity, snl.check_jacobian, snl.JacobianCheck],

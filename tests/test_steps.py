@@ -88,3 +88,9 @@ def test_the_stage_suits_the_model(name, size, method):
     result = snl.solve(model.fun, model.x0)
     assert result.success and model.right(result.x)
     assert result.method == method
+
+
+def test_the_flow_does_not_slow_a_constraint():
+    model = build("gross_pitaevskii", 40)
+    result = snl.solve(model.fun, model.x0, method="pseudo-transient")
+    assert result.success and model.right(result.x) and result.nit < 30

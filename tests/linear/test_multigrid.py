@@ -11,6 +11,9 @@ from scipy.spatial import Delaunay
 
 from sparsenleq.core import threads
 from sparsenleq.linear.preconditioners.multigrid.cycle import Multigrid
+from sparsenleq.linear.preconditioners.multigrid.smoother import GaussSeidel
+from sparsenleq.linear.preconditioners.multigrid.stencil_smoother import smoother_for
+from tests.linear.matrices import stokes
 
 
 def random(n, seed=0):
@@ -95,6 +98,12 @@ def quasi_definite(m):
     return sp.block_array([[L, I], [I, -L]])
 
 
+def mixed_form(m):
+    """Cahn and Hilliard's: each field is diffused by the equation of the other."""
+    L, I = m * m * laplacian(m, m), sp.eye_array(m * m)
+    return sp.block_array([[I, 1e-2 * L], [-1e-2 * L - I, I]])
+
+
 def differenced(A):
     """With the errors of finite differences: noise, explicit zeros and spurious entries."""
     A, n = sp.coo_array(A), A.shape[0]
@@ -159,6 +168,41 @@ def test_solution_matches_a_direct_solve(kind):
     y, _ = gmres(aslinearoperator(A) @ M, b, rtol=1e-11, restart=50, maxiter=1)
     exact = spsolve(A.tocsc(), b)
     assert norm(M @ y - exact) < 1e-6 * norm(exact)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [stokes, lambda m: stokes(m, 20 / m), mixed_form, lambda m: reordered(mixed_form(m), (2, -1))],
+)
+def test_saddle_points_and_mixed_forms(build):
+    counts = []
+    for m in (60, 180):
+        A, steps = sp.csr_array(build(m)), []
+        M, root = Multigrid(A), random(A.shape[0])
+        options = {"callback": steps.append, "callback_type": "pr_norm"}
+        y, _ = gmres(
+            aslinearoperator(A) @ M, A @ root, rtol=1e-10, restart=80, maxiter=1, **options
+        )
+        assert norm(M @ y - root) < 1e-4 * norm(root) and M.sizes[-1] < A.shape[0] / 5
+        counts.append(len(steps))
+    assert counts[1] <= min(counts[0] + 12, 55)
+
+
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("build", [convection, lambda m: laplacian(m, 16, 9), quasi_definite])
+def test_sweeps_by_diagonals_are_those_by_rows(build, count, monkeypatch):
+    monkeypatch.setattr(threads, "count", lambda: count)
+    A = sp.csr_array(build(260))
+    A = sp.csr_array(diagonal(np.sign(A.diagonal())) @ A).sorted_indices()
+    n, results = A.shape[0], []
+    for kind in (GaussSeidel, smoother_for):
+        smoother = kind(A, 1 + random(n) ** 2, np.zeros(n, np.int8), np.float64)
+        x, r, y = np.full((3, n), np.nan)
+        smoother.down(random(n, 1), x, r)
+        smoother.up(random(n, 1), x, y)
+        results.append([x, r, y])
+    assert type(smoother) is not GaussSeidel
+    np.testing.assert_allclose(*results, atol=1e-11)
 
 
 @pytest.mark.parametrize("build", [jumps, triangles, quasi_definite, lambda m: -anisotropic(m)])

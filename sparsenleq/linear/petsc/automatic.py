@@ -18,8 +18,11 @@ from sparsenleq.linear.petsc import library
 from sparsenleq.linear.petsc.ksp import KSP
 from sparsenleq.linear.preconditioners.multigrid.fields import recognise
 
-BOOMERAMG = {
-    "ksp_max_it": "80",  # several times what it needs if it suits J
+_ON_TRIAL = {
+    "ksp_type": "fgmres",  # which applies the preconditioner once less than GMRES does
+    "ksp_max_it": "80",  # several times what a preconditioner that suits J needs
+}
+BOOMERAMG = _ON_TRIAL | {
     "pc_type": "hypre",
     # hypre's advice for low complexity, without which the levels fill in in three dimensions.
     "pc_hypre_boomeramg_coarsen_type": "HMIS",
@@ -30,9 +33,8 @@ BOOMERAMG = {
     "pc_hypre_boomeramg_relax_type_up": "backward-SOR/Jacobi",
     "pc_hypre_boomeramg_no_CF": "",
 }
-_GAMG = {"ksp_max_it": "80", "pc_type": "gamg"}
-_MUMPS = {
-    "ksp_max_it": "30",
+_GAMG = _ON_TRIAL | {"pc_type": "gamg"}
+_MUMPS = _ON_TRIAL | {
     "pc_type": "lu",
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_icntl_14": "100",  # percent of spare room, for the pivots that a saddle point delays

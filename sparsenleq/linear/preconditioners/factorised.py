@@ -20,7 +20,7 @@ class Complete(Preconditioner):
 
     def build(self, J: Operator, space: Space) -> Apply:
         inverse = self._direct.factorise(J.entries())
-        self.cost = max(Complete.cost, self._direct.cost)
+        self.cost = space.max(max(Complete.cost, self._direct.cost))
         return inverse
 
     def can_afford(self, J: Operator, space: Space) -> bool:

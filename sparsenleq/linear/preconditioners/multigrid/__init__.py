@@ -1,7 +1,8 @@
 """Classical algebraic multigrid."""
 
+from sparsenleq.core.vectors import Space
 from sparsenleq.linear.matrices import Matrix
-from sparsenleq.linear.operator import Apply
+from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.linear.preconditioners.base import FromEntries
 from sparsenleq.linear.preconditioners.multigrid.cycle import Multigrid
 from sparsenleq.linear.preconditioners.multigrid.fields import Fields
@@ -16,6 +17,11 @@ class AlgebraicMultigrid(FromEntries):
 
     def for_transpose(self) -> "AlgebraicMultigrid":
         return AlgebraicMultigrid()
+
+    def build(self, J: Operator, space: Space) -> Apply:
+        apply = super().build(J, space)
+        self.keeps_symmetry = not space.any(not self.keeps_symmetry)
+        return apply
 
     def from_entries(self, A: Matrix) -> Apply:
         cycle = Multigrid(A.tocsr(), self._fields)

@@ -13,7 +13,8 @@ adjoint of the other.
 D is the diagonal of A, enlarged in rows where the sweep would otherwise diverge; the excess goes
 to the diagonal of X. That is where much of a row lies outside its block (Baker, Falgout, Kolev
 and Yang, 2011), and where convection makes a triangular solve unstable. Only a row's own
-field counts for that, since its couplings to the others are in other units.
+field counts for that, since its couplings to the others are in other units. So blocks must not
+part the fields, as they do if those are stored one after another; such a sweep takes one thread.
 """
 
 from functools import partial
@@ -28,6 +29,8 @@ from sparsenleq.core.threads import split, together
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.csr import Indices, Rows, arrays, row_cost
 
+_APART = 0.04  # of the entries; fewer lie along the cuts through a grid
+
 
 class GaussSeidel:
     """Sweeps for diag(1 / weights) @ matrix, where the matrix has a positive diagonal."""
@@ -39,6 +42,9 @@ class GaussSeidel:
         self._blocks = split(lambda lo, hi: (lo, hi), n, cost=row_cost(matrix))
         pivots, counts = np.empty(n), np.zeros((3, n + 1), np.uint32)
         self._run(_measure, arrays(matrix), fields, pivots, counts)
+        if counts[2].sum() > _APART * matrix.nnz and fields.min() != fields.max():
+            self._blocks = [(0, n)]
+            self._run(_measure, arrays(matrix), fields, pivots, counts)
         self._pivots, self._scales = pivots, weights / pivots
         self._store(matrix, counts, precision)
 
