@@ -15,7 +15,10 @@ from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_REPAYS_COMPILING, _MOST_UNROLLED = 20_000, 32  # rows; streams that a processor can follow
+MOST_UNROLLED = 9
+"""The compiler unrolls no longer loop, and a tuple is then far slower than an array."""
+
+_REPAYS_COMPILING = 20_000  # rows
 
 
 def kernel(function: Function) -> Function:
@@ -39,7 +42,7 @@ def unrolled(integers: NDArray[np.int64], n: int) -> Any:
     A tuple's length is known when the kernel is compiled, which unrolls that loop and doubles the
     speed. An array's is not, which lets one compiled kernel serve all the smaller cases.
     """
-    is_worth_it = n >= _REPAYS_COMPILING and 0 < integers.size <= _MOST_UNROLLED
+    is_worth_it = n >= _REPAYS_COMPILING and 0 < integers.size <= MOST_UNROLLED
     return tuple(integers.tolist()) if is_worth_it else integers
 
 

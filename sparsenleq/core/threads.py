@@ -19,7 +19,7 @@ import numba
 
 T = TypeVar("T")
 
-GRAIN = 100_000
+GRAIN = 150_000
 """The fewest vector entries that repay the waking of a thread."""
 
 _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)

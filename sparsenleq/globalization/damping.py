@@ -58,7 +58,7 @@ class Damping:
             passes, best = self._judge(c, factor, trial)
             if passes:
                 if ceiling < math.inf or min(best, 1.0) < _WORTH_A_RETRY * factor:
-                    self._last_step = factor * model.error * self._length(c)
+                    self._last_step = factor * model.error * self._length
                     self._accepted_at = point.version + 1
                     return factor
                 factor = min(best, 1.0)
@@ -75,10 +75,9 @@ class Damping:
         """The a priori estimate, from how the new J has changed the correction at this point."""
         if self._simplified is None or self._accepted_at != self._point.version:
             return 1.0
-        simplified = self._length(self._simplified)
-        change = self._length(axpy(-1.0, c, self._simplified))
-        scale = change * self._length(c) * self._model.error
-        factor = _BOLDNESS * self._last_step * simplified / scale if scale else 1.0
+        ss, sc, cc = self._gram(self._simplified, c)
+        scale = math.sqrt(max(ss - 2 * sc + cc, 0.0) * cc) * self._model.error
+        factor = _BOLDNESS * self._last_step * math.sqrt(ss) / scale if scale else 1.0
         return max(factor, LEAST_FACTOR) if factor < 1 else 1.0
 
     def _judge(self, c: Vector, factor: float, trial: float) -> tuple[bool, float]:
@@ -90,23 +89,33 @@ class Damping:
             return False, 0.0
         if self._simplified is None:
             self._simplified = point.pool.acquire()
-        simplified, length = self._simplified, self._length(c)
+        simplified = self._simplified
         with point.pool.take(1) as (departure,):
             # Solving for the departure keeps the error of an iterative solve out of the test.
             combine(departure, 1.0, point.trial_f, factor - 1, point.f)
             if not model.solve(departure, simplified, _RTOL) < 1:
                 return False, 0.0
-        curvature = 2 * self._length(simplified) / factor / factor / length
-        contraction = self._length(axpy(1 - factor, c, simplified)) / length
-        passes = contraction <= 1 - factor / 4
-        if not passes and contraction < 1:  # a step that falls short is not mended by a shorter one
-            with point.pool.take(1) as (turn,):
-                passes = self._length(combine(turn, 1.0, simplified, -1.0, c)) <= _SHORT_OF * length
-        return passes, 1 / curvature if curvature else math.inf
+        ee, ec, cc = self._gram(simplified, c)  # so far it holds e = c' - (1 - lambda) c
+        if not ee < math.inf:
+            return False, 0.0
+        self._length = math.sqrt(cc)
+        axpy(1 - factor, c, simplified)
 
-    def _length(self, v: Vector) -> float:
+        def relative(part: float) -> float:
+            """||e + part c|| / ||c||."""
+            return math.sqrt(max(ee / cc + part * (2 * ec / cc + part), 0.0))
+
+        curvature, contraction = 2 * relative(0.0) / factor / factor, relative(1 - factor)
+        # A step that falls short is not mended by a shorter one.
+        falls_short = contraction < 1 and relative(-factor) <= _SHORT_OF
+        return (
+            contraction <= 1 - factor / 4 or falls_short,
+            1 / curvature if curvature else math.inf,
+        )
+
+    def _gram(self, u: Vector, v: Vector) -> list[float]:
         """In units of the model's error, so that no square overflows."""
-        return self._point.scales.norm(self._point.x, v, self._model.error)
+        return self._point.scales.gram(self._point.x, u, v, self._model.error)
 
     def _forget(self) -> None:
         if self._simplified is not None:

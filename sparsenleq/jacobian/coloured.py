@@ -17,7 +17,6 @@ from sparsenleq.jacobian.influence import (
     influence,
     review_steps,
     sizes_where_curved,
-    steps_plainly_suit,
 )
 from sparsenleq.jacobian.matrix_free import difference_product
 from sparsenleq.jacobian.steps import GROWTH, LOST, Steps, power_of_two
@@ -104,15 +103,14 @@ class Coloured(JacobianSource):
                 break
             if not steps.central or self._central(h) == math.inf:
                 self._within_domain(h)
-            if steps.rule is not None or steps_plainly_suit(point, matrix, h):
+            if steps.rule is not None:
                 break
             with point.pool.take(1) as (influences,):
-                lost, large = review_steps(point, influence(point, matrix, influences), h)
+                lost, large = review_steps(point, matrix, h, influences)
                 if lost:
                     self._lengthen(h, influences)
-                if not (large and point.scales.are_guessed):
-                    break
-                if not point.scales.lower_to(sizes_where_curved(point, matrix, influences, h)):
+                sizes = sizes_where_curved(point, matrix, influences, h) if large else None
+                if sizes is None or not point.scales.lower_to(sizes):
                     break
         point.scales.are_guessed = False
 

@@ -23,7 +23,6 @@ from sparsenleq.residual.rows import Bound, RowResidual
 from sparsenleq.status import Status, Stop
 
 _STREAMED = 20_000  # unknowns from which a band is eliminated as it is computed
-_PRICE = 2  # of a Jacobian, in residual calls
 _ENTRIES = 2**16  # in a block of gradients, so that it stays in the cache
 _BYTES = 64  # for each entry, while a pattern is being built
 
@@ -39,7 +38,8 @@ class TracedRows(JacobianSource):
 
     @property
     def calls(self) -> int:
-        return _PRICE
+        """No call is made, but each diagonal and its elimination cost about as much as one."""
+        return min(sum(self._residual.widths) + 1, MOST_DIAGONALS)
 
     def linearise(self) -> Matrix:
         point = self.point

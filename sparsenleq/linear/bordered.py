@@ -13,8 +13,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from sparsenleq.core.jit import kernel
 from sparsenleq.core.vectors import Space, Vector, expand
-from sparsenleq.linear.csr import Indices
+from sparsenleq.linear.csr import Indices, unsigned
 from sparsenleq.linear.direct.dense_lu import DenseLU
 from sparsenleq.linear.graph import Pattern
 from sparsenleq.linear.matrices import Matrix, Sparse
@@ -123,7 +124,7 @@ class Border:
         n = A.shape[0]
         long = max(0.9 * math.sqrt(n), _LONG * A.nnz / n)
         rows = np.flatnonzero(np.diff(A.indptr) > long)
-        columns = np.flatnonzero(np.bincount(A.indices, minlength=n) > long)
+        columns = np.flatnonzero(_column_lengths(unsigned(A.indices), n) > long)
         both = np.union1d(rows, columns)
         if not 0 < both.size <= _WIDEST:
             return None
@@ -149,6 +150,14 @@ class Border:
             x[self._columns] = y
 
         return inverse if self._is_last else apply
+
+
+@kernel
+def _column_lengths(columns: Indices, n: int) -> Indices:
+    lengths = np.zeros(n, np.uint32)
+    for j in columns:
+        lengths[j] += 1
+    return lengths
 
 
 def _diagonal_share(A: sparse.csr_array) -> float:

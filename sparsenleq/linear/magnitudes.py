@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsenleq.core.jit import kernel
+from sparsenleq.core.jit import kernel, unrolled
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
-from sparsenleq.linear.matrices import Dense, Diagonals, Matrix
+from sparsenleq.linear.matrices import Dense, Diagonals, Matrix, multiply_diagonals
 
 _BLOCK = 1024
 
@@ -20,7 +20,8 @@ def row_sums(A: Matrix, v: Vector, out: Vector) -> Vector:
     if isinstance(A, Dense):
         return np.dot(np.abs(A.array), np.abs(v), out=out)
     if isinstance(A, Diagonals):
-        split(_diagonal_sums, v.size, A.data, A.offsets, v, out, cost=len(A.data))
+        offsets = unrolled(A.offsets, v.size)
+        split(multiply_diagonals, v.size, A.data, offsets, v, out, True, cost=len(A.data))
     else:
         S = A.tocsr()
         split(_sparse_sums, v.size, S.indptr, S.indices, S.data, v, out, cost=S.nnz // v.size + 1)
@@ -37,19 +38,6 @@ def column_maxima(A: Matrix, weights: Vector, out: Vector) -> Vector:
         S = A.tocsr()
         _sparse_maxima(S.indptr, S.indices, S.data, weights, out)
     return out
-
-
-@kernel
-def _diagonal_sums(lo: int, hi: int, data: Vector, offsets: Any, v: Vector, out: Vector) -> None:
-    for start in range(lo, hi, _BLOCK):
-        stop = min(start + _BLOCK, hi)
-        out[start:stop] = 0.0
-        for k in range(len(data)):
-            first, last = max(start, -offsets[k]), min(stop, v.size - offsets[k])
-            if first < last:
-                target, entries, source = out[first:last], data[k, first:], v[first + offsets[k] :]
-                for i in range(target.size):
-                    target[i] += abs(entries[i] * source[i])
 
 
 @kernel

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from sparsenleq.core import memory
-from sparsenleq.core.jit import kernel, unrolled
+from sparsenleq.core.jit import MOST_UNROLLED, kernel, unrolled
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear import csr
 from sparsenleq.linear.operator import Operator
+
+_BLOCK = 1024  # rows, whose sums stay in the fastest cache
 
 
 class Matrix(Operator):
@@ -118,7 +120,7 @@ class Diagonals(Matrix):
 
     def apply(self, v: Vector, out: Vector) -> None:
         offsets = unrolled(self.offsets, v.size)
-        split(multiply_diagonals, v.size, self.data, offsets, v, out, cost=len(self.data))
+        split(multiply_diagonals, v.size, self.data, offsets, v, out, False, cost=len(self.data))
 
     def apply_transpose(self, v: Vector, out: Vector) -> None:
         split(_multiply_transpose, v.size, self.data, self.offsets, v, out, cost=len(self.data))
@@ -222,24 +224,33 @@ def _fill(
 
 
 @kernel
-def multiply_diagonals(lo: int, hi: int, data: Any, offsets: Any, v: Vector, out: Vector) -> None:
-    """These rows of the product: one by one where they have every diagonal, which is faster."""
+def multiply_diagonals(
+    lo: int, hi: int, data: Any, offsets: Any, v: Vector, out: Vector, in_size: bool
+) -> None:
+    """These rows of A v, or ``in_size`` of |A| |v|.
+
+    It goes row by row where a few diagonals are all there, and otherwise by blocks.
+    """
     first = min(max(lo, -offsets[0]), hi)
-    last = max(first, min(hi, v.size - offsets[-1]))
+    last = max(first, min(hi, v.size - offsets[-1])) if len(offsets) <= MOST_UNROLLED else first
     for q in range(last - first):
         total = 0.0
         for k in range(len(offsets)):
-            total += data[k, np.uint64(first + q)] * v[np.uint64(first + q + offsets[k])]
+            term = data[k, np.uint64(first + q)] * v[np.uint64(first + q + offsets[k])]
+            total += abs(term) if in_size else term
         out[np.uint64(first + q)] = total
-    for start, stop in ((lo, first), (last, hi)):
-        for q in range(stop - start):
-            out[np.uint64(start + q)] = 0.0
-        for k in range(len(offsets)):
-            offset = offsets[k]
-            begin = max(start, -offset)
-            for q in range(min(stop, v.size - offset) - begin):
-                i = np.uint64(begin + q)
-                out[i] += data[k, i] * v[np.uint64(begin + q + offset)]
+    for begin, end in ((lo, first), (last, hi)):
+        for start in range(begin, end, _BLOCK):
+            stop = min(start + _BLOCK, end)
+            for q in range(stop - start):
+                out[np.uint64(start + q)] = 0.0
+            for k in range(len(offsets)):
+                offset = offsets[k]
+                row = max(start, -offset)
+                for q in range(min(stop, v.size - offset) - row):
+                    i = np.uint64(row + q)
+                    term = data[k, i] * v[np.uint64(row + q + offset)]
+                    out[i] += abs(term) if in_size else term
 
 
 @kernel

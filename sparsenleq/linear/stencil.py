@@ -46,10 +46,10 @@ class Stencil(Diagonals):
         return A
 
 
-def offsets_of(A: csr_array) -> Indices | None:
+def offsets_of(A: csr_array, most: int = _MOST) -> Indices | None:
     """The diagonals of A, if it pays to store it by them. The main one must be whole."""
     n = A.shape[0]
-    most = min(_MOST, int(A.nnz / (_FILLED * n)))
+    most = min(most, int(A.nnz / (_FILLED * n)))
     offsets = _offsets(unsigned(A.indptr), unsigned(A.indices), most)
     return np.sort(offsets) if offsets.size else None
 

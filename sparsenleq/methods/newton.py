@@ -17,7 +17,7 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 
-_UNGUARDED_RTOL = 1e-6  # no test catches a poor step, and among kinks those go round in circles
+_UNGUARDED_RTOL = 1e-5  # no test catches a poor step, and among kinks those go round in circles
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from sparsenleq.globalization.chord import secant_length
+from sparsenleq.jacobian.matrix_free import difference_product
+from sparsenleq.jacobian.steps import Steps
 from sparsenleq.methods.base import Method, Step
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
@@ -30,7 +32,7 @@ class SpectralOpening(Method):
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
         with point.pool.take(1) as (JF,):
-            model.product(point.f, JF)
+            difference_product(point, Steps(point), point.f, JF)
             if not 0 < (length := point.space.norm(JF)) < math.inf:
                 return
             cosine = point.space.dot(JF, point.f) / length / point.norm

@@ -27,6 +27,7 @@ _WRONG = 0.25  # the relative error along c from which J, and not curvature, hol
 _ROUGH = 0.1  # the relative residual of a solve whose result is needed only in size
 _BETWEEN_CHECKS = 4  # the fall of ||F|| after which J is checked again
 _LOWERINGS = 8  # of the floors at one point; `raise_floors` may undo them without end
+_FAR = 1.0  # a relative step after which some unknown has a new size
 _STUCK = 0.9  # a contraction of ||F|| at which the user's hint is suspected
 _CONVERGING = 1e-6  # a correction below this may grow by rounding error alone
 
@@ -65,6 +66,7 @@ class Model:
         self.error = self.own_error = self.linear_residual = math.inf
         self.needed, self.refinements = 0.0, 0
         self._stays_regularised = self._is_suspect = False
+        self._expiries, self._is_refined = 0, False
         self._lowered_at: list[int] = []
 
     def close(self) -> None:
@@ -106,11 +108,24 @@ class Model:
     def renew(self) -> Operator:
         """Form J, whatever is at hand."""
         self._corrected_at = -1
+        self._expire_refinements()
         self._point.scales.follow(self._point.x, self._point.relative_step)
         J = self._linear.renew()
         if self._stays_regularised:
             self._linear.regularise()
         return J
+
+    def _expire_refinements(self) -> None:
+        """What J needed at one point says little far from it. Each expiry comes later."""
+        is_far = _FAR * 4**self._expiries < self._point.relative_step < math.inf
+        if (
+            self._is_refined
+            and self.is_stale
+            and is_far
+            and self._checked_at != self._point.version
+        ):
+            self._expiries, self._is_refined = self._expiries + 1, False
+            self.source.reset()
 
     @property
     def is_regularised(self) -> bool:
@@ -258,7 +273,9 @@ class Model:
                 return False
             axpy(-1.0, point.f, defect)
             if not self.solver.is_exact:
-                return point.space.norm(defect) > (self.linear_residual + _WRONG) * point.norm
+                is_large = point.space.norm(defect) > (self.linear_residual + _WRONG) * point.norm
+                if not (is_large and self.solver.is_spectrally_equivalent):
+                    return is_large
             self.solve(defect, in_x, _ROUGH)
             norms = (point.scales.norm(point.x, v, self.error) for v in (in_x, c))
             return next(norms) > _WRONG * next(norms)
@@ -312,5 +329,5 @@ class Model:
 
     def _replace(self, source: JacobianSource) -> None:
         self._linear.replace_source(source)
-        self._corrected_at = -1
+        self._corrected_at, self._is_refined = -1, True
         self.refinements += 1

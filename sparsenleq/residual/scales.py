@@ -42,6 +42,7 @@ class Scales:
         self.floor = space.empty()
 
     def start(self, x0: Vector) -> None:
+        self._table = self._sizes_by_exponent(x0)
         self.at_start(x0, self.floor)
         self.are_guessed, self.reach = True, 1.0
 
@@ -50,7 +51,12 @@ class Scales:
         self.reach = _AMONG_KINKS
 
     def at_start(self, x0: Vector, out: Vector) -> Vector:
-        """The sizes that x0 suggests.
+        """The sizes that the x0 of `start` suggests."""
+        split(_look_up, x0.size, out, x0, self._table)
+        return out
+
+    def _sizes_by_exponent(self, x0: Vector) -> Vector:
+        """The least size of an unknown that starts with each exponent.
 
         Unknowns in different units leave gaps among the exponents in x0, while a field fills all
         between its peak and its tails. So each run of exponents is taken for one kind. For a zero
@@ -65,8 +71,7 @@ class Scales:
             if run.size:
                 top = math.ldexp(1.0, int(run[-1]) - 1023)
                 floors[run], floors[0] = max(_BELOW_TOP * top, _LEAST), min(max(top, _LEAST), 1.0)
-        split(_look_up, x0.size, out, x0, floors)
-        return out
+        return floors
 
     def sizes(self, x: Vector, out: Vector | None = None) -> Vector:
         out = np.abs(x, out=out)
@@ -76,6 +81,11 @@ class Scales:
         """max |v_j| / s_j and max |v_j| / |x_j|, with 0 / 0 = 0; inf if v is not finite."""
         maxima = self._space.gather(split(_max_norms, v.size, v, x, self.floor)).max(axis=(0, 1))
         return (maxima[0].item(), maxima[1].item()) if maxima[0] < math.inf else (math.inf,) * 2
+
+    def gram(self, x: Vector, u: Vector, v: Vector, unit: float) -> list[float]:
+        """u'u, u'v and v'v, with both measured as in `norm`."""
+        parts = split(_gram, v.size, u, v, x, self.floor, 1 / unit)
+        return self._space.sums(np.sum(parts, axis=0)).tolist()
 
     def norm(self, x: Vector, v: Vector, unit: float = 1.0) -> float:
         """The Euclidean norm of v / (unit s). ``unit`` keeps the squares in range."""
@@ -145,3 +155,15 @@ def _follow(lo: int, hi: int, floor: Vector, x: Vector, descent: float, error: f
         size = abs(x[j])
         kept = floor[j] if size < error * floor[j] else descent * floor[j]
         floor[j] = max(max(size, kept), _LEAST)
+
+
+@reduction
+def _gram(
+    lo: int, hi: int, u: Vector, v: Vector, x: Vector, floor: Vector, factor: float
+) -> tuple[float, float, float]:
+    uu = uv = vv = 0.0
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        size = max(abs(x[j]), floor[j])
+        a, b = factor * (u[j] / size), factor * (v[j] / size)
+        uu, uv, vv = uu + a * a, uv + a * b, vv + b * b
+    return uu, uv, vv

@@ -39,7 +39,7 @@ def lattice_colouring(pattern: csr_array, moduli: range, *, seams: bool) -> Colo
     if np.diff(pattern.indptr).max() > _LONGEST:
         return None
     rows, offsets = _typical(pattern, np.random.default_rng(0).integers(m, size=_SAMPLE))
-    if not rows.size:
+    if rows.size < _SAMPLE / 8:
         return None
     strides = _strides(offsets, n)
     trials = min(200 + n // len(moduli), 10_000)  # choices of the slopes for one modulus

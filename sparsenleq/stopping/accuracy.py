@@ -7,7 +7,9 @@ a right-hand side samples that uncertainty. It covers zeros, changes of sign and
 
 import numpy as np
 
-from sparsenleq.core.vectors import Vector
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 
@@ -23,7 +25,7 @@ _ROW_MARGIN = 16.0  # on a row's terms, which may be sampled, and whose last dig
 def uncertainty(point: Iterate, model: Model) -> Vector:
     """A bound, from one sample, on what rounding in F leaves uncertain in each unknown."""
     noise, u = model.terms(point.x), point.space.empty()
-    noise *= _SAMPLE_MARGIN * point.residual.precision * point.space.random(_SEED, u)
+    noise *= scale(u, _SAMPLE_MARGIN * point.residual.precision, point.space.random(_SEED, u))
     if not model.solve(noise, u, _ROUGH) < 1:
         u.fill(0.0)
     return np.abs(u, out=u)
@@ -31,7 +33,7 @@ def uncertainty(point: Iterate, model: Model) -> Vector:
 
 def is_resolved(point: Iterate, c: Vector, u: Vector, xtol: float) -> bool:
     """Whether each unknown is right to ``xtol`` of its own value, or to its uncertainty u."""
-    return not point.space.any((np.abs(c) > xtol * np.abs(point.x) + u + _UNDERFLOW).any())
+    return not point.space.any(any(split(_unresolved, c.size, c, point.x, u, xtol)))
 
 
 def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
@@ -40,13 +42,16 @@ def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
     An unknown that tends to zero never gains a right digit. If F is linear on the scale of that
     unknown, then no root or jump of its own hides there, and the unknown's floor is its scale.
     """
-    with point.pool.take(2) as (f, change):
+    space, rounding = point.space, _ROW_MARGIN * point.residual.precision
+    with point.pool.take(3) as (x, f, change):
         model.jacobian(or_earlier=True).apply(c, change)
-        rounding = _ROW_MARGIN * point.residual.precision * np.abs(point.x)
-        allowed = model.terms(_STRAIGHT * np.abs(c) + rounding) + _UNDERFLOW
+        allowed = model.terms(
+            combine(x, _STRAIGHT, np.abs(c, out=x), rounding, np.abs(point.x, out=f))
+        )
+        allowed += _UNDERFLOW
         for length in _ACROSS:
-            point.evaluate(point.x - length * c, f)
-            if point.space.any(not (np.abs(f - point.f + length * change) <= allowed).all()):
+            point.residual.evaluate(combine(x, 1.0, point.x, -length, c), f)
+            if space.max_ratio(axpy(length, change, axpy(-1.0, point.f, f)), allowed) > 1:
                 return False
     return True
 
@@ -58,3 +63,11 @@ def neglects_rows(point: Iterate, model: Model, xtol: float) -> bool:
     """
     terms = model.terms(point.sizes())
     return point.space.any((np.abs(point.f) > _ROW_MARGIN * xtol * terms).any())
+
+
+@kernel
+def _unresolved(lo: int, hi: int, c: Vector, x: Vector, u: Vector, xtol: float) -> int:
+    count = 0
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        count += abs(c[j]) > xtol * abs(x[j]) + u[j] + _UNDERFLOW
+    return count

@@ -123,7 +123,7 @@ def _boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector)
 def _gain_error(point: Iterate, model: Model, d: Vector, box: Vector, defect: Vector) -> float:
     """defect = G(x) - G(x - d) - d, which may overwrite d. Returns its largest part of the box."""
     with point.pool.take(2) as (change, response):
-        _change(point, d, change)
+        _change(point, d, response, change)
         if model.solver.is_exact:
             residual, ideal = model.solve(change, response, _ROUGH), 1.0
         else:  # solve for the defect alone, which needs little relative accuracy
@@ -136,12 +136,11 @@ def _gain_error(point: Iterate, model: Model, d: Vector, box: Vector, defect: Ve
     return point.space.max_ratio(defect, box)
 
 
-def _change(point: Iterate, v: Vector, out: Vector) -> None:
+def _change(point: Iterate, v: Vector, corner: Vector, out: Vector) -> None:
     """out = F(x) - F(x - v). The entries of v that would leave the bounds are turned round."""
     if point.box is not None:
         np.negative(v, out=v, where=point.box.outside(point.x - v))
-    with point.pool.take(1) as (corner,):
-        point.residual.evaluate(combine(corner, 1.0, point.x, -1.0, v), out)
+    point.residual.evaluate(combine(corner, 1.0, point.x, -1.0, v), out)
     combine(out, -1.0, out, 1.0, point.f)
 
 

@@ -92,17 +92,13 @@ def rise(point: Point, sizes: Vector, line: int) -> Vector:
 def _measure(point: Point, sizes: Vector, most: float, spacing: float) -> Level | None:
     """``most`` is the largest noise that is believed, relative to the rise."""
     space, f, own = point.space, np.abs(point.f), np.abs(point.x)
-    rises, bend, fine, coarse = (space.zeros() for _ in range(4))
+    if (rises := _rises_above(point, sizes, f / (_WITHIN * most))) is None:
+        return None
+    bend, fine, coarse = (space.zeros() for _ in range(3))
     passed, left = f == 0, []
     for line in range(_MOST_LINES):
         signs = space.random(_SEED + line)
         np.maximum(rises, rise(point, sizes, line), out=rises)
-        deep = f <= _WITHIN * most * rises
-        if line < _SURE and space.sum(float(np.sum(~deep))) > space.size / 2:
-            left.append(float(space.size))
-            if line + 1 == _SURE:
-                break
-            continue
         ahead, behind = changes(point, _LAST_DIGITS * own * signs)
         even = np.minimum(np.abs(ahead + behind), 2 * np.fmin(np.abs(ahead), np.abs(behind)))
         bend = np.fmax(bend, even)
@@ -111,13 +107,32 @@ def _measure(point: Point, sizes: Vector, most: float, spacing: float) -> Level 
         is_noise = (coarse <= _SAME * fine) & (np.maximum(fine, coarse) <= most * rises)
         is_noise &= (fine <= _SAME**2 * coarse) & (line + 1 >= _SURE)
         level = np.maximum(bend, np.where(is_noise, np.minimum(fine, coarse), 0.0))
-        passed |= deep & crossing(point, _LAST_BITS * own * signs, 1.0)
-        left.append(space.sum(float(np.sum(~(passed | (deep & (f <= _WITHIN * level)))))))
+        passed |= crossing(point, _LAST_BITS * own * signs, 1.0)
+        left.append(space.sum(float(np.sum(~(passed | (f <= _WITHIN * level))))))
         if left[-1] == 0:
             return Level(_WITHIN * np.maximum(level, f), rises)
-        if len(left) > _SURE + 1 and left[-1] > left[-_SURE] / 2:
-            break  # more lines help only the rows that were unlucky
+        if _is_hopeless(left, space.size):
+            break
     return None
+
+
+def _rises_above(point: Point, sizes: Vector, least: Vector) -> Vector | None:
+    """The rise of each row, if all reach these heights on some line. That is the cheaper test."""
+    rises, left = point.space.zeros(), []
+    for line in range(_MOST_LINES):
+        np.maximum(rises, rise(point, sizes, line), out=rises)
+        left.append(point.space.sum(float(np.sum(~(rises >= least)))))
+        if left[-1] == 0:
+            return rises
+        if _is_hopeless(left, point.space.size):
+            break
+    return None
+
+
+def _is_hopeless(left: list[float], rows: int) -> bool:
+    """From the rows that have failed after each line: more lines help only the unlucky ones."""
+    is_most = len(left) >= _SURE and left[-1] > rows / 2 > _MOST_LINES
+    return is_most or (len(left) > _SURE + 1 and left[-1] > left[-_SURE] / 2)
 
 
 def _fourth_difference(point: Point, d: Vector) -> Vector:

@@ -182,9 +182,9 @@ class ErrorRule:
         c = model.correction(_LOOSEST_RTOL, fresh=True)
         is_noisy = point.space.any((level.noise > _DOUBLE * level.rise).any())
         refine = model.refine if is_noisy else model.refine_steps  # noise will have spoilt J too
-        while not self._is_regular(c) and refine():
+        while not (is_regular := self._is_regular(c)) and refine():
             c = model.correction(_LOOSEST_RTOL, fresh=True)
-        if c is None or not self._is_regular(c):
+        if c is None or not is_regular:
             return self._where_singular(level, is_noisy)
         if model.error > self._xtol and self._is_removed(c):
             return Correct(c)

@@ -70,8 +70,8 @@ def has_drifted(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
     if not space.any(carried.any()):
         return False
     first = point.first_sizes()
-    if space.max_ratio(carried * (point.x + w), first) > _NEEDLESS * space.max_ratio(
-        carried * own, first
+    if space.max_ratio((point.x + w) * carried, first) > _NEEDLESS * space.max_ratio(
+        own * carried, first
     ):
         return False
     if is_unforced(point, model, w):

@@ -2,8 +2,12 @@
 digit, and at the edge of a region where a row is zero, which no step crosses.
 """
 
+from typing import Any
+
 import numpy as np
 
+from sparsenleq.core.jit import kernel
+from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.residual.point import Point
 from sparsenleq.stopping.rows import residual_at, sampled_terms
@@ -21,17 +25,22 @@ def root_at_zero(point: Point, c: Vector | None, xtol: float) -> tuple[Vector, V
     """x with its vanishing unknowns set to zero, and F there, if each row is then small for the
     terms that it has left. That point is a better iterate, which has still to be judged.
     """
-    space, own = point.space, np.abs(point.x)
-    vanishing = (own > 0) & (own <= max(VANISHED, _MARGIN * xtol) * point.first_sizes())
-    if c is not None:
-        vanishing &= np.abs(c) >= _STILL_FALLING * own
-    if not space.any(vanishing.any()):
+    space, vanishing = point.space, np.empty(point.space.n, np.bool_)
+    with point.pool.take(1) as (first,):
+        arrays = (
+            vanishing,
+            point.x,
+            point.scales.at_start(point.x0, first),
+            point.x if c is None else c,
+        )
+        count = sum(split(_mark_vanishing, space.n, *arrays, max(VANISHED, _MARGIN * xtol)))
+    if not space.any(count > 0):
         return None
     x, f = np.where(vanishing, 0.0, point.x), space.empty()
     if not point.evaluate(x, f) <= 2 * point.norm:
         return None
     if space.any(f.any()):
-        terms = sampled_terms(point, x, f, _LINES)
+        terms = sampled_terms(point, x, f, _LINES) if space.any(x.any()) else 0.0
         if space.any((np.abs(f) > _MARGIN * xtol * terms).any()):
             return None
     # If F changes sign on the way, the iteration was heading for a tiny root and not for zero.
@@ -48,3 +57,15 @@ def root_past_edge(point: Point, step: Vector) -> tuple[Vector, Vector] | None:
     if not point.space.any(vanished.any()) or point.space.any(np.isnan(f).any()):
         return None
     return (x, f) if point.space.any((residual_at(point, x + step) == 0)[vanished].any()) else None
+
+
+@kernel
+def _mark_vanishing(
+    lo: int, hi: int, out: Any, x: Vector, first: Vector, c: Vector, part: float
+) -> int:
+    count = 0
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        own = abs(x[j])
+        out[j] = is_so = (own > 0) & (own <= part * first[j]) & (abs(c[j]) >= _STILL_FALLING * own)
+        count += is_so
+    return count

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from sparsenleq.linear.direct import banded_lu as module
-from sparsenleq.linear.direct.banded_lu import banded_lu
+from sparsenleq.linear.direct.banded_lu import BandedLU
 from sparsenleq.linear.matrices import Band
 
 
@@ -55,7 +55,7 @@ def test_products_and_solves(seed):
         assert (np.abs(band.T @ v - v @ dense) <= 1e-14 * np.abs(v) @ np.abs(dense)).all()
         np.testing.assert_array_equal(band.tocsr().toarray(), dense)
         np.testing.assert_array_equal(Band.of(band.tocsr(), lower, upper).data, band.data)
-        assert_backward_stable(lu := lu or banded_lu(band), band, dense, rng)
+        assert_backward_stable(lu := lu or BandedLU(band), band, dense, rng)
 
 
 @pytest.mark.parametrize("widths", [(1, 1), (2, 1), (0, 0), (0, 1)])
@@ -64,7 +64,7 @@ def test_elimination_from_both_ends(widths, n, monkeypatch):
     monkeypatch.setattr(module, "_LARGE", 5)
     rng, lu = np.random.default_rng(n), None
     for band, dense in variations(rng, n, *widths):
-        assert_backward_stable(lu := lu or banded_lu(band), band, dense, rng)
+        assert_backward_stable(lu := lu or BandedLU(band), band, dense, rng)
 
 
 @pytest.mark.parametrize(("n", "width"), [(1, 0), (30, 1), (30, 12), (30_000, 1)])
@@ -74,14 +74,14 @@ def test_singular(n, width, where):
     data[:, int(where * n)] = 0.0
     band = Band(data, width, width)
     with pytest.raises(LinAlgError):
-        banded_lu(band).factor(band)
+        BandedLU(band).factor(band)
 
 
 def test_decaying_solution_leaves_few_subnormal_numbers():
     n = 50_000
     band = Band(np.outer([-1, 2.05, -1], np.ones(n)), 1, 1)
     b, x = np.eye(1, n)[0], np.empty(n)
-    (lu := banded_lu(band)).factor(band)
+    (lu := BandedLU(band)).factor(band)
     lu.solve(b, x)
     np.testing.assert_allclose(x[:50], 0.8 ** np.arange(1, 51))
     assert np.count_nonzero((x != 0) & (np.abs(x) < 1e-308)) < 256
@@ -97,6 +97,6 @@ def test_exchanges_do_not_turn_into_shooting(m):
             + sparse.kron(sparse.eye_array(m), np.array(feed, float))
         )
         band, b, x = Band.of(A, 3, 3), np.ones(2 * m), np.empty(2 * m)
-        (lu := banded_lu(band)).factor(band)
+        (lu := BandedLU(band)).factor(band)
         lu.solve(b, x)
         assert np.abs(A @ x - b).max() <= 1e-12 * abs(A).max() * np.abs(spsolve(A, b)).max()

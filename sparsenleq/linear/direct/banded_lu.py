@@ -30,10 +30,12 @@ from scipy.linalg import lapack
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import GRAIN, split, together
-from sparsenleq.core.vectors import Vector
+from sparsenleq.core.vectors import Space, Vector, axpy
 from sparsenleq.linear.direct.dense_lu import DenseLU
 from sparsenleq.linear.direct.sparse_lu import Analysis, SparseLU
+from sparsenleq.linear.direct.streamed import MOST_DIAGONALS, StreamedLU
 from sparsenleq.linear.direct.units import WEAK, Units, refined, row_weight
+from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.matrices import Band
 
 _NARROW = 24  # with more diagonals beside the main one, LAPACK's layout is faster
@@ -45,22 +47,36 @@ _NEGLIGIBLE = 1e-290  # a decaying solution is cut off here: subnormal arithmeti
 _DECAYED = 1e-150  # of the diagonal, the same for fill-in; it is multiplied by its like
 
 
-def banded_lu(A: Band) -> "BandedLU":
-    """Room for the factors of bands like A."""
-    kind = NarrowLU if A.lower + A.upper <= _NARROW else WideLU
-    return BandedLU(kind(A.shape[0], A.lower, A.upper))
-
-
 class BandedLU:
+    """Room for the factors of bands like A. Once one has needed pivoting, so will the next."""
+
+    def __init__(self, A: Band) -> None:
+        is_large_and_narrow = A.shape[0] >= _LARGE and A.lower + A.upper < MOST_DIAGONALS
+        self._lu: StreamedLU | PivotingLU = StreamedLU(A) if is_large_and_narrow else PivotingLU(A)
+
+    def factor(self, A: Band) -> None:
+        """Raises `LinAlgError` if A is singular."""
+        if isinstance(self._lu, StreamedLU):
+            if self._lu.factor(A):
+                return
+            self._lu = PivotingLU(A)
+        self._lu.factor(A)
+
+    def solve(self, b: Vector, x: Vector) -> None:
+        self._lu.solve(b, x)
+
+
+class PivotingLU:
     """Factorises a band in units that suit it. A dominant one is not even examined."""
 
-    def __init__(self, lu: "NarrowLU | WideLU") -> None:
-        self._lu, self._units, self._analysis = lu, Units(), Analysis()
+    def __init__(self, A: Band) -> None:
+        kind = NarrowLU if A.lower + A.upper <= _NARROW else WideLU
+        self._lu: NarrowLU | WideLU = kind(A.shape[0], A.lower, A.upper)
+        self._units, self._analysis = Units(), Analysis()
         self._sparse: SparseLU | None = None
         self._trial: Vector | None = None
 
     def factor(self, A: Band) -> None:
-        """Raises `LinAlgError` if A is singular."""
         lu, A = self._lu, Band(A.data, A.lower, A.upper)  # across ranks, the local block
         self._sparse = None
         self._factor(A)
@@ -94,7 +110,8 @@ class BandedLU:
         x = x if columns is None else x * columns
         A.apply(x, b)
         self.solve(b, y)
-        return all(split(_is_solved, n, A.data, A.lower, x, y, cost=len(A.data)))
+        A.apply(axpy(-1.0, x, y), b)
+        return Space(n).max_ratio(b, row_sums(A, x, y)) <= _BACKWARD_ERROR
 
     def solve(self, b: Vector, x: Vector) -> None:
         if self._sparse is not None:
@@ -147,7 +164,7 @@ class NarrowLU:
 
     def _each(self, action: Callable[..., Any], *args: Any) -> list[Any]:
         jobs = [partial(action, end, *args) for end in self._ends]
-        return together(jobs) if self._n >= GRAIN // 2 else [job() for job in jobs]
+        return together(jobs) if self._n >= GRAIN // 3 else [job() for job in jobs]
 
 
 def _unrolled(width: int) -> Sized:
@@ -199,20 +216,6 @@ class _End:
     def backward(self, x: Vector) -> None:
         upper = self.filled if self.swapped else self.upper
         _backward(self.lu[len(self.lower) :], self.columns, upper, x[self.order])
-
-
-@kernel
-def _is_solved(lo: int, hi: int, A: Vector, lower: int, x: Vector, y: Vector) -> bool:
-    """Whether A y = A x in each row, to within the backward error allowed."""
-    for i in range(lo, hi):
-        error = size = 0.0
-        for k in range(max(lower - i, 0), min(len(A), x.size + lower - i)):
-            j = i + k - lower
-            error += A[k, i] * (x[j] - y[j])
-            size += abs(A[k, i] * x[j])
-        if not abs(error) <= _BACKWARD_ERROR * size:
-            return False
-    return True
 
 
 @kernel

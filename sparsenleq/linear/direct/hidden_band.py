@@ -10,7 +10,7 @@ from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.csr import Indices, Rows, arrays, row_cost, unsigned
-from sparsenleq.linear.direct.banded_lu import banded_lu
+from sparsenleq.linear.direct.banded_lu import BandedLU
 from sparsenleq.linear.graph import adjacency, breadth_first, inverse
 from sparsenleq.linear.matrices import Band, most_diagonals
 
@@ -36,6 +36,8 @@ def find_band(A: csr_array) -> Renumbering | None:
         lower, upper = np.max(split(_widths, n, arrays(A), place, cost=row_cost(A)), axis=0)
         if lower + upper < limit:
             found.append(Renumbering(place, int(lower), int(upper)))
+            if lower + upper < 2 * A.nnz / n:  # it is half full, so no other guess gains much
+                break
     if found:
         return min(found, key=lambda band: band.lower + band.upper)
     order, width = breadth_first(adjacency(A))
@@ -74,7 +76,7 @@ class RenumberedLU:
         self._place, self._work = unsigned(place), np.empty(n)
         self._band = Band(Band.storage(n, lower, upper), lower, upper)
         self._band.data.fill(0.0)
-        self._lu = banded_lu(self._band)
+        self._lu = BandedLU(self._band)
 
     def factor(self, A: csr_array) -> None:
         """A has the same pattern each time. Raises `LinAlgError` if it is singular."""
@@ -92,9 +94,9 @@ class RenumberedLU:
 def _widths(lo: int, hi: int, A: Rows, place: Indices) -> tuple[int, int]:
     starts, columns, _ = A
     lower = upper = 0
-    for i in range(lo, hi):
-        for k in range(starts[i], starts[i + 1]):
-            offset = place[columns[k]] - place[i]
+    for i in range(np.uint64(lo), np.uint64(hi)):
+        for k in range(starts[i], starts[i + np.uint64(1)]):
+            offset: int = place[columns[k]] - place[i]
             lower, upper = max(lower, -offset), max(upper, offset)
     return lower, upper
 

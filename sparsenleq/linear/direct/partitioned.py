@@ -15,7 +15,7 @@ from scipy import sparse
 
 from sparsenleq.core.ranks import halo, jointly
 from sparsenleq.core.vectors import Space, Vector, expand
-from sparsenleq.linear.direct.banded_lu import banded_lu
+from sparsenleq.linear.direct.banded_lu import BandedLU
 from sparsenleq.linear.matrices import Band, bandwidth
 
 
@@ -61,7 +61,7 @@ class DistributedBand(Band):
 class PartitionedLU:
     def __init__(self, A: DistributedBand) -> None:
         l, u, n = A.lower, A.upper, A.shape[0]
-        self._space, self._local = A.space, banded_lu(A)
+        self._space, self._local = A.space, BandedLU(A)
         self._spikes = np.empty((l + u, n))  # the columns of A^-1 [B C]
         self._edges = np.r_[:u, n - l : n]
         # The reduced unknowns are the edges of each rank in turn, with a margin of zeros.
@@ -89,7 +89,7 @@ class PartitionedLU:
         reduced = sparse.csr_array(entries, (size, size)) + sparse.eye_array(size, format="csr")
         reduced.sort_indices()
         band = Band.of(reduced, *bandwidth(reduced))
-        self._reduced = banded_lu(band)
+        self._reduced = BandedLU(band)
         self._reduced.factor(band)
 
     def solve(self, b: Vector, x: Vector) -> None:

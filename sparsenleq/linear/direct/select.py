@@ -12,14 +12,14 @@ from sparsenleq.linear.direct.solver import (
     PartitionedSolver,
     SparseSolver,
 )
-from sparsenleq.linear.direct.streamed import StreamedBand, StreamedSolver
+from sparsenleq.linear.direct.streamed import StreamedBand
 from sparsenleq.linear.matrices import Band, Dense, Matrix, Sparse
 from sparsenleq.linear.operator import Apply, Operator
 
 _SOLVERS: dict[type[Matrix], type[Direct]] = {
     Dense: DenseSolver,
     Band: BandedSolver,
-    StreamedBand: StreamedSolver,
+    StreamedBand: BandedSolver,
     DistributedBand: PartitionedSolver,
     Sparse: SparseSolver,
 }

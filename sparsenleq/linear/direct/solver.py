@@ -12,7 +12,7 @@ from sparsenleq.core.clock import Clock
 from sparsenleq.core.ranks import jointly
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.base import LinearSolver
-from sparsenleq.linear.direct.banded_lu import banded_lu
+from sparsenleq.linear.direct.banded_lu import BandedLU
 from sparsenleq.linear.direct.dense_lu import DenseLU
 from sparsenleq.linear.direct.hidden_band import RenumberedLU, find_band
 from sparsenleq.linear.direct.partitioned import DistributedBand, PartitionedLU
@@ -81,7 +81,7 @@ class BandedSolver(Direct):
         return self._lu.solve
 
     def _room(self, A: Any) -> Any:
-        return banded_lu(A)
+        return BandedLU(A)
 
 
 class PartitionedSolver(BandedSolver):

@@ -1,4 +1,4 @@
-"""A narrow band that is eliminated as its rows are computed, and so is never stored.
+"""The LU of a large narrow band that needs no exchanges. The band need never be stored.
 
 Each block of rows is written into the array of the factors, and is turned into factors there while
 it is still in the cache. The form is Crout's, row by row: the rows before it turn row i into
@@ -7,7 +7,7 @@ it is still in the cache. The form is Crout's, row by row: the rows before it tu
 
 One thread works down from the first row, and another up from the last, on the mirror image. The
 rows that meet in the middle form a small dense system. No rows are exchanged: if some |U_iq| is
-large, the band is stored after all, and goes to the pivoting solver.
+large, the band goes to the pivoting solver.
 
 A kernel takes each width as the length of a tuple, which unrolls its loops and keeps in registers
 all that the next row waits for.
@@ -27,9 +27,8 @@ from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split, together
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.direct.dense_lu import DenseLU
-from sparsenleq.linear.direct.solver import BandedSolver
 from sparsenleq.linear.matrices import Band
-from sparsenleq.linear.operator import Apply, Operator
+from sparsenleq.linear.operator import Operator
 
 Fill = Callable[[int, int, Vector, int], object]
 """``fill(lo, hi, out, origin)`` puts the rows lo to hi of a band in ``out[:, lo - origin:]``."""
@@ -57,33 +56,17 @@ class StreamedBand(Band):
         return data
 
 
-class StreamedSolver(BandedSolver):
-    """Once a band has needed pivoting, so will the next."""
-
-    _streamed: "StreamedLU | None" = None
-    _pivots = False
-
-    def factorise(self, A: Band) -> Apply:
-        if isinstance(A, StreamedBand) and not self._pivots:
-            if self._streamed is None or self._streamed.widths != (A.lower, A.upper):
-                self._streamed = StreamedLU(A)
-            if self._streamed.factor(A):
-                return self._streamed.solve
-            self._streamed, self._pivots = None, True
-        return super().factorise(A)
-
-
 class StreamedLU:
     """Room for the factors of bands like A, which must be much longer than wide."""
 
-    def __init__(self, A: StreamedBand) -> None:
+    def __init__(self, A: Band) -> None:
         n, self.widths = A.shape[0], (A.lower, A.upper)
         self._lu, self._half, self._reach = Band.storage(n, *self.widths), n // 2, max(self.widths)
         self._middle = slice(self._half - self._reach, self._half + self._reach)
         lower, upper = (0,) * A.lower, (0,) * A.upper
         self._ends = [(1, self._half, lower, upper), (-1, n - self._half, upper, lower)]
 
-    def factor(self, A: StreamedBand) -> bool:
+    def factor(self, A: Band) -> bool:
         """Tells whether every pivot was large enough."""
         if not all(together([partial(self._eliminate, A, *end) for end in self._ends])):
             return False
@@ -99,15 +82,25 @@ class StreamedLU:
             self._junction.solve(x[self._middle], x[self._middle])
         together([partial(_backward, self._lu, self._reach, x, *end) for end in self._ends])
 
-    def _eliminate(self, A: StreamedBand, way: int, rows: int, lower: Sized, upper: Sized) -> bool:
+    def _eliminate(self, A: Band, way: int, rows: int, lower: Sized, upper: Sized) -> bool:
         width, n = self._lu.shape
         for start in range(0, rows, _BLOCK // width):
             stop = min(start + _BLOCK // width, rows)
             lo, hi = (start, stop) if way > 0 else (n - stop, n - start)
-            A.fill(lo, hi, self._lu, 0)
+            if isinstance(A, StreamedBand):
+                A.fill(lo, hi, self._lu, 0)
+            else:
+                self._lu[:, lo:hi] = A.data[:, lo:hi]
+                self._clear_corners(lo, hi)
             if not _crout(self._lu, start, stop, way, lower, upper):
                 return False
         return True
+
+    def _clear_corners(self, lo: int, hi: int) -> None:
+        """A stored band may hold anything where a diagonal has left the matrix."""
+        n, lower = self._lu.shape[1], self.widths[0]
+        for k, diagonal in enumerate(self._lu if lo == 0 or hi == n else ()):
+            diagonal[lo : max(lower - k, 0)] = diagonal[n + lower - k : hi] = 0.0
 
     def _meeting_rows(self) -> Vector:
         (lower, upper), reach = self.widths, self._reach

@@ -28,7 +28,7 @@ from sparsenleq.linear.preconditioners.multigrid.galerkin import triple_product
 from sparsenleq.linear.preconditioners.multigrid.saddle import transform
 from sparsenleq.linear.preconditioners.multigrid.smoother import GaussSeidel
 
-SMALL = 20_000  # entries of a matrix whose factors cost less than further levels
+SMALL = 8000  # entries of a matrix whose factors cost less than further levels
 LARGEST_FACTORISED = 10_000  # rows of a matrix that is factorised when nothing else will do
 SLOWEST_COARSENING = 0.8  # coarse points for each point
 MOST_COMPLEXITY = 6.0  # entries of all levels for each entry of the first

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.sparse import csr_array
 
-from sparsenleq.core.jit import kernel, unrolled
+from sparsenleq.core.jit import MOST_UNROLLED, kernel, unrolled
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.csr import Indices, Rows, arrays
 from sparsenleq.linear.matrices import multiply_diagonals
@@ -23,7 +23,7 @@ _LARGE = 20_000  # rows from which the gain repays the search for diagonals
 def smoother_for(
     A: csr_array, weights: Vector, fields: Indices, precision: DTypeLike
 ) -> GaussSeidel:
-    if A.shape[0] > _LARGE and (offsets := offsets_of(A)) is not None:
+    if A.shape[0] > _LARGE and (offsets := offsets_of(A, MOST_UNROLLED)) is not None:
         return StencilGaussSeidel(A, weights, fields, precision, offsets)
     return GaussSeidel(A, weights, fields, precision)
 
@@ -85,7 +85,7 @@ def _residual(
     main = len(lower)
     for start in range(lo, hi, _BLOCK):
         stop = min(start + _BLOCK, hi)
-        multiply_diagonals(start, stop, data[main:], upper, x, out)
+        multiply_diagonals(start, stop, data[main:], upper, x, out, False)
         for i in range(np.uint64(start), np.uint64(stop)):
             out[i] *= -pivots[i]
     for k in range(main):  # the couplings to the block before
