@@ -48,7 +48,12 @@ def unrolled(integers: NDArray[np.int64], n: int) -> Any:
 
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     # The flags "nnan" and "ninf" stay off: they would make isfinite(nan) true.
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": fastmath,
+        "no_cfunc_wrapper": True,
+    }
     dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # no cache folder is writable
         dispatcher._cache = _Cache(function)

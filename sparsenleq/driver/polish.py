@@ -34,7 +34,7 @@ def polish(point: Iterate, model: Model, xtol: float) -> Iterator[Step]:
         if gain < (_BARELY if negligible else _NOISE):
             point.accept()
             yield Step(length=1.0)
-        if gain > _USEFUL and not (
+        if gain > (_USEFUL if small else _FAST) and not (
             small and _is_above_rounding(point, model) and (stale or model.refine_steps())
         ):
             return

@@ -67,8 +67,7 @@ class _Differences:
     def __init__(self, point: Point, evaluate: Evaluate, p: Vector, terms: Vector) -> None:
         self._point, self._evaluate, self._p = point, evaluate, p
         eps = point.residual.precision
-        (scales := Scales(Space(p.size))).start(p)
-        sizes, usual = scales.floor, max(np.abs(p).max(), 1)
+        sizes, usual = Scales(Space(p.size)).at_start(p, np.empty(p.size)), max(np.abs(p).max(), 1)
         self._h = power_of_two(eps ** (1 / 3) * sizes)
         self._long = np.where(sizes < _TINY * usual, power_of_two(eps ** (1 / 3) * usual), self._h)
         self._noise = _NOISE * eps * terms

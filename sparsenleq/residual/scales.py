@@ -42,7 +42,6 @@ class Scales:
         self.floor = space.empty()
 
     def start(self, x0: Vector) -> None:
-        self._table = self._sizes_by_exponent(x0)
         self.at_start(x0, self.floor)
         self.are_guessed, self.reach = True, 1.0
 
@@ -51,12 +50,7 @@ class Scales:
         self.reach = _AMONG_KINKS
 
     def at_start(self, x0: Vector, out: Vector) -> Vector:
-        """The sizes that the x0 of `start` suggests."""
-        split(_look_up, x0.size, out, x0, self._table)
-        return out
-
-    def _sizes_by_exponent(self, x0: Vector) -> Vector:
-        """The least size of an unknown that starts with each exponent.
+        """The sizes that x0 suggests.
 
         Unknowns in different units leave gaps among the exponents in x0, while a field fills all
         between its peak and its tails. So each run of exponents is taken for one kind. For a zero
@@ -71,7 +65,8 @@ class Scales:
             if run.size:
                 top = math.ldexp(1.0, int(run[-1]) - 1023)
                 floors[run], floors[0] = max(_BELOW_TOP * top, _LEAST), min(max(top, _LEAST), 1.0)
-        return floors
+        split(_look_up, x0.size, out, x0, floors)
+        return out
 
     def sizes(self, x: Vector, out: Vector | None = None) -> Vector:
         out = np.abs(x, out=out)
