@@ -113,7 +113,7 @@ def test_random_systems_in_random_units(method):
 
 
 DECEPTIVE = {
-    "faded, and rising only beyond x0": (455, 991, 1135, 2729, 3257, 5195, 3001505),
+    "faded, and rising only beyond x0": (455, 991, 1135, 2729, 3257, 5195, 3001505, 6001371),
     "faded, beside an unknown that is zero by chance": (3223, 5781, 7959, 14375),
     "faded, with a long way back": (8383, 12115, 12707),
     "faded, so far out that differences are coarse": (

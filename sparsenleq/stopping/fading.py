@@ -17,7 +17,7 @@ from sparsenleq.stopping.rows import residual_at
 Rows = NDArray[np.bool_]
 
 _BEYOND = 2.0**-4  # of the way: where F is sampled on the other side
-_LEVEL = 2.0**-16  # of the rise; the way comes from differences, and is no more accurate
+_LEVEL = 2.0**-10  # of the rise; the way is refined with a J that may be poor, and is no better
 _CLEAR = 8.0  # the margin by which a height stands clear of rounding, and of the way's error
 _ALIKE = 4.0  # the ratio of a row's heights on the two sides of a multiple root
 _STRIDE, _STRIDES = 16.0, 6  # out to a million sizes, where the way's own error makes F rise

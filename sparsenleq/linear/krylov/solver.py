@@ -15,6 +15,7 @@ from sparsenleq.linear.preconditioners.lagged import Lagged
 
 _ASYMMETRY = 1e-5  # relative; differences leave less than this in a symmetric J
 _TRIAL_ITERATIONS = 80  # several times what a preconditioner that suits J needs
+_LU_IS_CHEAP = 40_000  # unknowns up to which the next solver costs no more than a whole trial
 _TRIAL_PATIENCE = 15  # iterations; a few outlying eigenvalues may stall the first ones
 
 
@@ -49,7 +50,9 @@ class Krylov(LinearSolver):
         self._symmetric = [] if method or symmetric is False else [cg] if on_trial else [cg, minres]
         n = space.size
         unlimited = min(10 * n + 50, max(4000, 100_000_000 // n))
-        self._max_iter = _TRIAL_ITERATIONS if on_trial else unlimited
+        stakes = math.sqrt(max(n / _LU_IS_CHEAP, 1.0))  # so grows an LU's price, in iterations
+        self._max_iter = int(stakes * _TRIAL_ITERATIONS) if on_trial else unlimited
+        self._patience = stakes * _TRIAL_PATIENCE if on_trial else math.inf
         self.name, self.preconditioner = self._general[0].__name__, preconditioner.name
         self.is_spectrally_equivalent = preconditioner.is_spectrally_equivalent and not space.comm
 
@@ -133,8 +136,7 @@ class Krylov(LinearSolver):
             x.fill(0.0)
             return 0.0 if norm == 0 else math.inf
         limit = int(min(self._max_iter, patience))
-        verdict = _TRIAL_PATIENCE if self._on_trial else math.inf
-        task = Task(self.space, self._product, self._M.apply, rtol, limit, verdict)
+        task = Task(self.space, self._product, self._M.apply, rtol, limit, self._patience)
         with self.space.pool.take(1) as (unit,):
             outcome: Outcome = method(task, scale(unit, 1 / norm, b), x)
         scale(x, norm, x)
