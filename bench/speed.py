@@ -1,7 +1,8 @@
 """Time against the peers: ``python -m bench.speed banded`` or ``grids``.
 
-All get the same serial jitted residual, its structure and the same ftol. Each time is the best of
-several solves in a warm process, allocation and set-up included, and each answer is checked.
+All get the same serial jitted residual, its structure and the same ftol, but for the plain call,
+which gets the residual alone. Each time is the best of several solves in a warm process, allocation
+and set-up included, and each answer is checked.
 """
 
 import argparse
@@ -42,6 +43,10 @@ def timed_solve(fun, problem, **keywords):
 def ours(problem, ftol):
     hint = {"bandwidth": problem.bandwidth} if problem.bandwidth else {"sparsity": problem.sparsity}
     return timed_solve(problem.fun, problem, inplace=True, ftol=ftol, **hint)
+
+
+def plain(problem, ftol):
+    return timed_solve(problem.fun, problem, inplace=True)
 
 
 def ours_on_one_thread(problem, ftol):
@@ -85,10 +90,16 @@ def main():
     parser.add_argument("--repeats", type=int, help="12 for banded and 5 for grids by default")
     options = parser.parse_args()
     sizes, peers = SUITES[options.suite]
-    solvers = {"sparsenleq": ours, "on one thread": ours_on_one_thread, **peers}
+    solvers = {
+        "Plain call": plain,
+        "With hints": ours,
+        "On one thread": ours_on_one_thread,
+        **peers,
+    }
     repeats, limit = (12, 6) if options.suite == "banded" else (5, 120)
     print("Seconds (residual calls), and the fastest peer's time over ours.\n")
-    print("| Problem |", " | ".join(solvers), "| Ratio |\n" + "|---" * (len(solvers) + 2) + "|")
+    print("| Problem |", " | ".join(solvers), "| Plain ratio | With hints |")
+    print("|---" * (len(solvers) + 3) + "|")
     ratios = []
     for name, n in sizes.items():
         problem = problems.get(name, n)
@@ -99,7 +110,7 @@ def main():
                     solver,
                     name,
                     n,
-                    FTOL[name],
+                    np.inf if solver is plain else FTOL[name],
                     repeats=options.repeats or repeats,
                     time_limit=limit,
                 ),
@@ -108,9 +119,11 @@ def main():
             for solver in solvers.values()
         ]
         seconds = [np.inf if isinstance(outcome, Failure) else outcome.seconds for outcome in row]
-        ratios.append(min(seconds[2:]) / seconds[0])
-        print(f"| {name} |", " | ".join(map(cell, row)), f"| {ratios[-1]:.2f} |", flush=True)
-    print(f"\nGeometric mean of the ratios: {np.exp(np.mean(np.log(ratios))):.2f}")
+        ratios.append(min(seconds[3:]) / np.array(seconds[:2]))
+        cells = [name, *map(cell, row), *(f"{ratio:.2f}" for ratio in ratios[-1])]
+        print("|", " | ".join(cells), "|", flush=True)
+    plain_mean, hinted_mean = np.exp(np.log(ratios).mean(axis=0))
+    print(f"\nGeometric mean of the ratios: {plain_mean:.2f} plain, {hinted_mean:.2f} with hints")
 
 
 if __name__ == "__main__":

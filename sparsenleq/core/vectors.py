@@ -71,6 +71,10 @@ class Space:
         """The largest value of a number over the ranks."""
         return value if self.comm is None else float(self.gather(value).max())
 
+    def maxima(self, parts: ArrayLike) -> list[float]:
+        """The largest in each column of what `threads.split` returns, over all ranks."""
+        return self.gather(np.max(parts, axis=0)).max(axis=0).tolist()
+
     def any(self, flag: bool | np.bool_) -> bool:
         """Whether the flag is set on any rank."""
         return self.max(float(flag)) > 0

@@ -18,7 +18,7 @@ from sparsenleq.jacobian.influence import (
     review_steps,
     sizes_where_curved,
 )
-from sparsenleq.jacobian.matrix_free import difference_product
+from sparsenleq.jacobian.matrix_free import Differences
 from sparsenleq.jacobian.steps import GROWTH, LOST, Steps, power_of_two
 from sparsenleq.linear.matrices import Diagonals, Matrix
 from sparsenleq.linear.operator import Operator
@@ -30,7 +30,7 @@ _RETREATS = 3  # halfway back, by exponent, from a lengthened step at which F ov
 _RUNGS = 9  # of the ladder of steps, which then differ about 32 times
 
 
-class Coloured(JacobianSource):
+class Coloured(Differences):
     """Fills one matrix again and again, from one residual call for each colour.
 
     ``signs`` gives the direction of each unknown's step.
@@ -39,8 +39,8 @@ class Coloured(JacobianSource):
     def __init__(
         self, point: Point, steps: Steps, compression: Compression, signs: Any = None
     ) -> None:
-        super().__init__(point)
-        self._steps, self.compression, self._signs = steps, compression, signs
+        super().__init__(point, steps)
+        self.compression, self._signs = compression, signs
         self._full = isinstance(compression, FullCompression)
         self._holds_jacobian = False
         self._may_be_semilinear = signs is None and self.calls > 2 * semilinear.CALLS
@@ -55,29 +55,15 @@ class Coloured(JacobianSource):
             self._holds_jacobian = True
         return self.compression.matrix
 
-    def apply(self, v: Vector, out: Vector) -> None:
-        difference_product(self.point, self._steps, v, out)
-
     @property
     def calls(self) -> int:
         return len(self.compression.responses)
 
-    def refined(self) -> JacobianSource | None:
-        return self if self._steps.make_central() else None
-
-    @property
-    def can_be_repaired(self) -> bool:
-        return self._steps.rule is None
-
     def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
-        if self.point.space.comm is None:
-            self._tune()
-        else:
-            self._steps.fit(step)
+        if self.point.space.comm is not None:
+            return super().repaired(J, step, widen)
+        self._tune()
         return self
-
-    def reset(self) -> None:
-        self._steps.reset()
 
     def _renews_diagonal(self, h: Vector) -> bool:
         """Whether that is all that J needs. After one failure, it is not tried again."""

@@ -43,7 +43,7 @@ def review_steps(point: Point, J: Matrix, h: Vector, influences: Vector) -> tupl
             if not point.space.any(any(split(_doubts, h.size, *arrays, large))):
                 return False, False
     parts = split(_review, h.size, influence(point, J, influences), h, large)
-    is_lost, is_large = point.space.gather(parts).max(axis=(0, 1))
+    is_lost, is_large = point.space.maxima(parts)
     return bool(is_lost), bool(is_large)
 
 

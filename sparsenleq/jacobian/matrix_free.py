@@ -14,17 +14,12 @@ from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
 
 
-class MatrixFree(JacobianSource):
-    """``transpose(apply, x)`` gives the product with J', if the user's arguments allow one."""
+class Differences(JacobianSource):
+    """A source that differences F with these steps, and can refine them."""
 
-    def __init__(
-        self, point: Point, steps: Steps, transpose: Callable[[Apply, Vector], Apply | None]
-    ) -> None:
+    def __init__(self, point: Point, steps: Steps) -> None:
         super().__init__(point)
-        self._steps, self._transpose = steps, transpose
-
-    def linearise(self) -> Operator:
-        return Products(self.point.space.n, self.apply, self._transpose(self.apply, self.point.x))
+        self._steps = steps
 
     def apply(self, v: Vector, out: Vector) -> None:
         difference_product(self.point, self._steps, v, out)
@@ -42,6 +37,19 @@ class MatrixFree(JacobianSource):
 
     def reset(self) -> None:
         self._steps.reset()
+
+
+class MatrixFree(Differences):
+    """``transpose(apply, x)`` gives the product with J', if the user's arguments allow one."""
+
+    def __init__(
+        self, point: Point, steps: Steps, transpose: Callable[[Apply, Vector], Apply | None]
+    ) -> None:
+        super().__init__(point, steps)
+        self._transpose = transpose
+
+    def linearise(self) -> Operator:
+        return Products(self.point.space.n, self.apply, self._transpose(self.apply, self.point.x))
 
 
 def directional_derivative(point: Point, v: Vector, t: float, out: Vector) -> float:

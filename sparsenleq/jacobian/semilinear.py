@@ -1,8 +1,10 @@
 """Renewing a Jacobian of which only the diagonal has changed, as in any semilinear equation.
 
 With A the old matrix, F(x + h) - F(x) - A h is then the change in the diagonal, times h. A second
-call, with random signs in h, must show the same change in every row.
+call, with each step times a random factor, must show the same change in every row.
 """
+
+import numpy as np
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
@@ -11,6 +13,7 @@ from sparsenleq.linear.matrices import Diagonals
 from sparsenleq.residual.point import Point
 
 CALLS = 2
+_SEED = 34  # any that other samples do not use
 _AGREES = 2.0**-20  # of the diagonal: some 30 times the error of a difference
 
 
@@ -19,8 +22,8 @@ def renews_diagonal(point: Point, A: Diagonals, h: Vector) -> bool:
     diagonal, n = A.data[A.main], h.size
     with point.pool.take(2) as (work, f):
         for is_test in (False, True):
-            if is_test:  # a new pattern each time, so that no row escapes for long
-                split(_take_signs, n, h, point.space.random(34 + point.version % 16, work))
+            if is_test:
+                split(_vary, n, h, point.x, point.space.random(_SEED, work))
             point.residual.evaluate(combine(work, 1.0, point.x, 1.0, h), f)
             A.apply(h, work)
             misses = sum(split(_fit, n, diagonal, f, point.f, work, h, is_test))
@@ -28,10 +31,9 @@ def renews_diagonal(point: Point, A: Diagonals, h: Vector) -> bool:
 
 
 @kernel
-def _take_signs(lo: int, hi: int, h: Vector, signs: Vector) -> None:
-    h, signs = h[lo:hi], signs[lo:hi]
-    for j in range(h.size):
-        h[j] = h[j] if signs[j] > 0 else -h[j]
+def _vary(lo: int, hi: int, h: Vector, x: Vector, factors: Vector) -> None:
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        h[j] = (x[j] + factors[j] * h[j]) - x[j]  # a step that x can take exactly
 
 
 @kernel

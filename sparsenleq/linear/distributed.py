@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.sparse import csr_array
 
 from sparsenleq.core.ghosts import Ghosts, owners
+from sparsenleq.core.ranks import jointly
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear import csr
 from sparsenleq.linear.csr import Indices
@@ -94,7 +95,8 @@ def distributed(rows: csr_array, space: Space) -> Matrix:
     """A rank's rows, in the storage that suits the whole matrix."""
     if (widths := narrow_band(rows, space)) is None:
         return DistributedSparse.of(rows, space)
-    return DistributedBand(Band.of(rows, *widths, space.offset).data, *widths, space)
+    band = jointly(space.comm, lambda: Band.of(rows, *widths, space.offset))
+    return DistributedBand(band.data, *widths, space)
 
 
 def couplings(A: Matrix, space: Space) -> csr_array:

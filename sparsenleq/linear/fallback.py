@@ -14,7 +14,7 @@ _CHANGED = 0.3  # relative; a preconditioner does about as well on a J that diff
 
 class Candidate(NamedTuple):
     make: Callable[[], LinearSolver]
-    is_final: bool = False  # whether those after it are only for lack of memory
+    is_final: bool = False  # whether its result stands even if it misses the tolerance
     is_retried: bool = False  # whether it is so much cheaper than the next that it gets new chances
 
 
@@ -81,7 +81,8 @@ class Fallback(Delegating):
         while True:
             self._drop(self._index)
             self._index += 1
-            if self._index in self._solvers or self._solver().can_afford(self._J):
+            is_last = self._index + 1 == len(self._candidates)
+            if is_last or self._index in self._solvers or self._solver().can_afford(self._J):
                 return
 
 

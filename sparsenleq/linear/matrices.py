@@ -107,7 +107,8 @@ class Sparse(Matrix):
 class Diagonals(Matrix):
     """``data[k, i]`` is the entry in row i and column i + ``offsets[k]``. The offsets ascend.
 
-    Entries whose column falls outside the matrix are never used.
+    Entries whose column falls outside the matrix must be finite. They count only across ranks,
+    where they couple one to the next.
     """
 
     data: Vector

@@ -122,3 +122,15 @@ def applied(apply: Apply, v: Any) -> Any:
     out = np.empty_like(flat)
     apply(flat, out)
     return out
+
+
+def or_nan(inverse: Apply) -> Apply:
+    """For a rank's own factors, whose failure the other ranks must meet in the next norm."""
+
+    def apply(b: Vector, x: Vector) -> None:
+        try:
+            inverse(b, x)
+        except (np.linalg.LinAlgError, MemoryError):
+            x.fill(np.nan)
+
+    return apply

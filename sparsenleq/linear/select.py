@@ -110,10 +110,12 @@ class Automatic(Delegating):
         super().__init__(space, clock)
         self._krylov = krylov
         self._may_be_direct, self._may_precondition = may_be_direct, may_precondition
-        self._advice, self._was_slow = "", False
+        self._advice, self._was_slow, self._is_band = "", False, False
 
     def set_up(self, J: Operator) -> None:
-        if self._active is None:
+        if self._active is None or self._is_band != isinstance(J, DistributedBand):
+            self.close()  # a user's jac may cease to be narrow
+            self._is_band = isinstance(J, DistributedBand)
             first = self._across_ranks(J) if self.space.comm is not None else []
             self._active = Fallback(self.space, self.clock, first + self._candidates(J))
         self._active.set_up(J)
@@ -147,10 +149,8 @@ class Automatic(Delegating):
         plain = Candidate(lambda: self._krylov(Preconditioner()), is_final=True)
         complete = partial(Complete, space, clock)
         if isinstance(J, DistributedBand) and self._may_be_direct and J.lower + J.upper:
-            return [
-                Candidate(partial(Recycled, space, clock), is_retried=True),
-                plain,
-            ]  # a block may be singular
+            # One rank's block may be singular although J is not.
+            return [Candidate(partial(Recycled, space, clock), is_retried=True), plain]
         if J.is_stored and self._may_be_direct and not isinstance(J, DistributedSparse):
             lu = Candidate(partial(Recycled, space, clock), is_final=True)
         elif J.has_entries and self._may_precondition:

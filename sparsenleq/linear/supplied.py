@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from numpy.linalg import LinAlgError
+from scipy.sparse import issparse
 
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import Space, Vector
@@ -34,7 +35,9 @@ class SuppliedSolver(LinearSolver):
         try:
             if transpose not in self._inverses:
                 J = self._J.transposed() if transpose else self._J
-                self._inverses[transpose] = self._invert(J.native())
+                self._inverses[transpose] = self._invert(
+                    A.copy() if issparse(A := J.native()) else A
+                )
             self._inverses[transpose](b, x)
         except LinAlgError:
             return math.inf

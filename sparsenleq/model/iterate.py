@@ -57,11 +57,6 @@ class Iterate(Point):
         return self._trial[0]
 
     @property
-    def trial_step(self) -> float:
-        """The relative length of the last trial step at which F was evaluated."""
-        return self._trial[4]
-
-    @property
     def left_domain(self) -> bool:
         return self._undefined_at >= self.version - 1
 
@@ -75,7 +70,7 @@ class Iterate(Point):
             self._has_trial = True
         arrays = self.trial_x, self.x, self.scales.floor, d
         parts = split(_advance, self.space.n, *arrays, float(alpha))
-        step, relative, size = self.space.gather(parts).max(axis=(0, 1)).tolist()
+        step, relative, size = self.space.maxima(parts)
         if step == 0 or alpha == 0:
             raise Stop()
         if not math.isfinite(size):

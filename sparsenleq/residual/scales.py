@@ -74,8 +74,8 @@ class Scales:
 
     def max_norms(self, x: Vector, v: Vector) -> tuple[float, float]:
         """max |v_j| / s_j and max |v_j| / |x_j|, with 0 / 0 = 0; inf if v is not finite."""
-        maxima = self._space.gather(split(_max_norms, v.size, v, x, self.floor)).max(axis=(0, 1))
-        return (maxima[0].item(), maxima[1].item()) if maxima[0] < math.inf else (math.inf,) * 2
+        maxima = self._space.maxima(split(_max_norms, v.size, v, x, self.floor))
+        return (maxima[0], maxima[1]) if maxima[0] < math.inf else (math.inf,) * 2
 
     def gram(self, x: Vector, u: Vector, v: Vector, unit: float) -> list[float]:
         """u'u, u'v and v'v, with both measured as in `norm`."""

@@ -71,3 +71,24 @@ def test_a_coupling_that_wakes_up_late_is_not_taken_for_the_diagonal():
     result = snl.solve(lambda x: g(x) - g(root), np.zeros(900), method="newton")
     assert result.success and result.nit < 12
     np.testing.assert_allclose(result.x, root, rtol=1e-9)
+
+
+def test_a_linear_solver_may_prune_what_it_is_given():
+    A = laplacian(30, 30)
+
+    def invert(J):
+        J.eliminate_zeros()
+        return sparse.linalg.LinearOperator(J.shape, sparse.linalg.splu(J.tocsc()).solve)
+
+    pattern = sparse.diags_array([1.0] * 5, offsets=[-30, -1, 0, 1, 30], shape=A.shape)
+    keywords = {"sparsity": pattern, "linear_solver": invert, "method": "newton"}
+    result = snl.solve(lambda x: A @ (x - 1) + x**3 - 1, np.zeros(900), **keywords)
+    np.testing.assert_allclose(result.x, 1)
+
+
+def test_multigrid_refuses_a_jacobian_of_zeros():
+    def jac(x):
+        return sparse.diags_array(3 * x * x)
+
+    result = snl.solve(lambda x: x**3 - 1, np.zeros(60), jac=jac, preconditioner="amg")
+    assert not result.success or np.allclose(result.x, 1)

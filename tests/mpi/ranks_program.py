@@ -75,6 +75,13 @@ def rows():
     yield "on a bound", compare(grid, 0 * grid.x0 - 9, bounds=(-9, 9))
     yield "global term", compare(lambda x: grid(x) + x.mean(), grid.x0)
     yield "dense row", compare(lambda x: np.r_[grid(x)[:-1], x.mean() + x[-1]], grid.x0)
+    far = sparse.eye_array(600, k=300) + sparse.eye_array(600, k=-300)
+
+    def widening(x):
+        return sparse.csr_array(band.jac(x) + far @ sparse.diags_array(x))
+
+    keywords = {"jac": distributed(widening, 600), "method": "newton"}
+    yield "widening", compare(lambda x: band(x) + far @ x**2 / 2, 0 * band.x0, {}, **keywords)
     for name, system in {"band": band, "mesh": mesh}.items():
         mine = my_slice(system.n)
         pattern, jac = sparse.csr_array(system.A)[mine], distributed(system.jac, system.n)
@@ -97,6 +104,15 @@ def matrices():
         yield name, float(np.abs(applied(apply, v[mine]) - exact[mine]).max())
     colours = whole(colour_across(space, A[mine]))
     yield "clashes", float(((A != 0) @ np.eye(colours.max() + 1)[colours]).max() - 1)
+
+
+def unlike_threads():
+    """The first rank cuts its vectors in two, and the others do not."""
+    n, count = 2 * threads.GRAIN - (comm.rank > 0), threads.count
+    threads.count = lambda: 2
+    result = snl.solve(lambda x: x**3 - 8, np.ones(n), bandwidth=(0, 0), comm=comm)
+    threads.count = count
+    return result.success and bool(np.allclose(result.x, 2))
 
 
 def slow():
@@ -172,6 +188,7 @@ if __name__ == "__main__":
     sys.modules["petsc4py"] = None  # these are the solves without it
     seen = {"agreement": dict(agreement()), "troesch": boundary_value(), "faults": dict(faults())}
     seen |= {"rows": dict(rows()), "matrices": dict(matrices()), "slow": slow()}
+    seen |= {"unlike threads": unlike_threads()}
     everyone = comm.gather(seen | {"threads": threads_in_use()})
     if comm.rank == 0:
         sys.stdout.write(json.dumps(everyone) + "\n")

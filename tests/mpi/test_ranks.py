@@ -38,9 +38,12 @@ def test_structure_is_found_across_ranks(ranks):
         expected = (
             "banded (1, 1)" if name in banded else "matrix-free" if name in free else "sparse"
         )
-        assert outcome == (expected, True) or (len(ranks) == 1 and "of a" in name), name
+        assert outcome == (expected, True) or (
+            len(ranks) == 1 and name.startswith(("rows", "jac", "wid"))
+        ), name
         assert ranks[0]["rows"][name]["error"] < 1e-7, name
     assert ranks[0]["rows"]["grid"]["calls"] < 70
+    assert ranks[0]["rows"]["widening"]["extra iterations"] < 5
 
 
 def test_distributed_matrices_agree_with_whole_ones(ranks):
@@ -81,7 +84,7 @@ def test_a_fault_on_one_rank_reaches_all(ranks):
 
 
 def test_one_rank_prints_and_the_cores_are_shared(output, ranks):
-    assert output.count("Solving for") == 1
+    assert output.count("Solving for") == 1 and all(rank["unlike threads"] for rank in ranks)
     assert sum(rank["threads"] for rank in ranks) <= max(len(ranks), os.cpu_count())
 
 

@@ -33,7 +33,7 @@ from sparsenleq.core.threads import GRAIN, split, together
 from sparsenleq.core.vectors import Space, Vector, axpy
 from sparsenleq.linear.direct.dense_lu import DenseLU
 from sparsenleq.linear.direct.sparse_lu import Analysis, SparseLU
-from sparsenleq.linear.direct.streamed import MOST_DIAGONALS, StreamedLU
+from sparsenleq.linear.direct.streamed import MOST_DIAGONALS, NEGLIGIBLE, StreamedLU
 from sparsenleq.linear.direct.units import WEAK, Units, refined, row_weight
 from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.matrices import Band
@@ -43,8 +43,7 @@ _LARGE = 20_000  # unknowns from which unrolled kernels and two ends pay
 _THRESHOLD, _AT_NEED = 0.25, 2.0**-26  # of its row's largest entry: the least pivot that is kept
 _BACKWARD_ERROR = 2.0**-26  # factors that lose more than half the digits have grown
 _PERIOD = 10_007  # of the random solution that tests them: a prime, so no grid shares it
-_NEGLIGIBLE = 1e-290  # a decaying solution is cut off here: subnormal arithmetic is slow
-_DECAYED = 1e-150  # of the diagonal, the same for fill-in; it is multiplied by its like
+_DECAYED = 1e-150  # of the diagonal: fill-in is cut off here, since it is multiplied by its like
 
 
 class BandedLU:
@@ -296,7 +295,7 @@ def _forward(lu: Vector, swaps: Any, swapped: bool, lower: Sized, b: Vector, x: 
         if k + 1 < rows:
             y = x[k + 1] - lu[l - 1, k + 1] * y if l else x[k + 1]
         if k % 256 == 255:
-            y = y if abs(y) > _NEGLIGIBLE or y != y else 0.0
+            y = y if abs(y) > NEGLIGIBLE or y != y else 0.0
             _flush(x, k + 2, min(k + l + 1, rows))
     if swaps.size < rows:
         x[swaps.size] = y
@@ -322,7 +321,7 @@ def _backward(U: Vector, columns: int, upper: Sized, x: Vector) -> None:
 @kernel
 def _flush(x: Vector, first: int, last: int) -> None:
     for i in range(first, last):
-        if abs(x[i]) < _NEGLIGIBLE:
+        if abs(x[i]) < NEGLIGIBLE:
             x[i] = 0.0
 
 

@@ -17,6 +17,7 @@ from sparsenleq.core.ranks import halo, jointly
 from sparsenleq.core.vectors import Space, Vector, expand
 from sparsenleq.linear.direct.banded_lu import BandedLU
 from sparsenleq.linear.matrices import Band, bandwidth
+from sparsenleq.linear.operator import or_nan
 
 
 class DistributedBand(Band):
@@ -61,7 +62,7 @@ class DistributedBand(Band):
 class PartitionedLU:
     def __init__(self, A: DistributedBand) -> None:
         l, u, n = A.lower, A.upper, A.shape[0]
-        self._space, self._local = A.space, BandedLU(A)
+        self._space, self._local = A.space, jointly(A.space.comm, lambda: BandedLU(A))
         self._spikes = np.empty((l + u, n))  # the columns of A^-1 [B C]
         self._edges = np.r_[:u, n - l : n]
         # The reduced unknowns are the edges of each rank in turn, with a margin of zeros.
@@ -78,7 +79,7 @@ class PartitionedLU:
         self._spikes[: A.lower, : A.lower] = B.T
         self._spikes[A.lower :, A.shape[0] - A.upper :] = C.T
         for spike in self._spikes:
-            self._local.solve(spike, spike)
+            or_nan(self._local.solve)(spike, spike)
 
         tips = self._space.gather(self._spikes[:, self._edges].T)  # rank, edge, neighbour
         size = len(tips) * m
@@ -93,7 +94,7 @@ class PartitionedLU:
         self._reduced.factor(band)
 
     def solve(self, b: Vector, x: Vector) -> None:
-        self._local.solve(b, x)
+        or_nan(self._local.solve)(b, x)
         if m := self._margin:
             edges = self._space.gather(x[self._edges]).ravel()
             self._reduced.solve(edges, edges)

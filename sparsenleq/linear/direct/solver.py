@@ -22,7 +22,7 @@ from sparsenleq.linear.graph import Pattern
 from sparsenleq.linear.matrices import Band, Matrix
 from sparsenleq.linear.operator import Apply, Operator
 
-_MOST_ENTRIES = 4e8  # of sparse factors; more take longer than a poor iterative solve
+MOST_ENTRIES = 4e8  # of sparse factors; more take longer than a poor iterative solve
 _SYMBOLIC_COST = 10.0  # solves that take as long as SuperLU's search for the pattern of its factors
 _BLOCKED_SPEED = 6.0  # multiplications in its factorisation that take as long as one in a solve
 
@@ -101,7 +101,7 @@ class SparseSolver(Direct):
         A, entries = J.entries().tocsr(), 0.0
         with suppress(LinAlgError):  # a singular matrix costs nothing
             entries = 0.0 if self._band(A) else self._analysis.fit(A).entries
-        fits = entries <= _MOST_ENTRIES and memory.fits(BYTES_PER_ENTRY * entries)
+        fits = entries <= MOST_ENTRIES and memory.fits(BYTES_PER_ENTRY * entries)
         return not self.space.any(not fits)
 
     def factorise(self, A: Matrix) -> Apply:

@@ -38,7 +38,7 @@ MOST_DIAGONALS = 13
 
 _BLOCK = 48_000  # entries, which fit in a core's own cache
 _LARGEST = 4.0  # of |U_iq|; the pivoting solver, too, exchanges no rows below this
-_NEGLIGIBLE = 1e-290  # a decaying solution is cut off here: subnormal arithmetic is slow
+NEGLIGIBLE = 1e-290  # a decaying solution is cut off here: subnormal arithmetic is slow
 
 
 class StreamedBand(Band):
@@ -165,7 +165,7 @@ def _forward(
         x[i] = total
         if np.uint8(i) == 0:
             for j in range(l):
-                y[j] = 0.0 if abs(y[j]) < _NEGLIGIBLE else y[j]
+                y[j] = 0.0 if abs(y[j]) < NEGLIGIBLE else y[j]
 
 
 @kernel
@@ -186,4 +186,4 @@ def _backward(
         x[i] = total
         if np.uint8(i) == 0:
             for q in range(u):
-                ahead[q] = 0.0 if abs(ahead[q]) < _NEGLIGIBLE else ahead[q]
+                ahead[q] = 0.0 if abs(ahead[q]) < NEGLIGIBLE else ahead[q]

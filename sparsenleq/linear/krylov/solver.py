@@ -5,10 +5,10 @@ import math
 from numpy.linalg import LinAlgError
 
 from sparsenleq.core.clock import Clock
-from sparsenleq.core.vectors import Space, Vector, scale
-from sparsenleq.linear.base import LinearSolver
+from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.linear.iterative import Iterative
 from sparsenleq.linear.krylov import bicgstab, cg, gmres, minres
-from sparsenleq.linear.krylov.task import KrylovMethod, Outcome, Task
+from sparsenleq.linear.krylov.task import KrylovMethod, Task
 from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.linear.preconditioners.base import Preconditioner
 from sparsenleq.linear.preconditioners.lagged import Lagged
@@ -28,7 +28,7 @@ def is_symmetric(space: Space, A: Apply, tolerance: float = _ASYMMETRY, seed: in
         return abs(uAv - space.dot(v, product)) <= tolerance * size
 
 
-class Krylov(LinearSolver):
+class Krylov(Iterative):
     """Solves by the given method, or by the first that works of those that suit J.
 
     With ``on_trial`` there is another solver to turn to, so this one gives up early.
@@ -61,36 +61,26 @@ class Krylov(LinearSolver):
 
     def set_up(self, J: Operator) -> None:
         self._J = J
-        self._transposed: Krylov | None = None
+        self._drop_twin()
         self._M.age()
         if self._symmetric and not self._declared_symmetric:
             self._require_symmetry(J.apply)
 
     def solve(self, b: Vector, x: Vector, rtol: float) -> float:
-        M = self._M
         try:
-            if not M.due and not M.fresh:
-                method = (self._symmetric + self._general)[0]
-                if (residual := self._run(method, b, x, rtol, M.patience(rtol))) <= rtol:
-                    return residual
-                M.fail()
-            if not M.fresh:
-                self._rebuild()
-            return self._first_that_works(b, x, rtol)
+            return super().solve(b, x, rtol)
         except LinAlgError:
             return math.inf
 
     def solve_transpose(self, b: Vector, x: Vector, rtol: float) -> float:
-        if self._symmetric:
-            return self.solve(b, x, rtol)
-        if (twin := self._transposed) is None:
-            recipe = self._recipe.for_transpose()
-            twin = Krylov(self.space, self.clock, self._method, False, recipe, self._on_trial)
-            twin.set_up(self._J.transposed())
-            self._transposed = twin
-        before, residual = twin.iterations, twin.solve(b, x, rtol)
-        self.iterations += twin.iterations - before
-        return residual
+        return (self.solve if self._symmetric else super().solve_transpose)(b, x, rtol)
+
+    def _twin(self) -> "Krylov":
+        recipe = self._recipe.for_transpose()
+        return Krylov(self.space, self.clock, self._method, False, recipe, self._on_trial)
+
+    def _solve_with_old(self, b: Vector, x: Vector, rtol: float, patience: float) -> float:
+        return self._run((self._symmetric + self._general)[0], b, x, rtol, patience)
 
     def approximate_inverse(self, rebuild: bool) -> Apply | None:
         M = self._M
@@ -112,7 +102,10 @@ class Krylov(LinearSolver):
         if not is_symmetric(self.space, A):
             self._symmetric = []
 
-    def _first_that_works(self, b: Vector, x: Vector, rtol: float) -> float:
+    def _solve_with_new(self, b: Vector, x: Vector, rtol: float) -> float:
+        """By the first method that works."""
+        if not self._M.fresh:
+            self._rebuild()
         best = math.inf
         for method in self._symmetric + self._general:
             if best == math.inf:
@@ -131,20 +124,16 @@ class Krylov(LinearSolver):
     def _run(
         self, method: KrylovMethod, b: Vector, x: Vector, rtol: float, patience: float = math.inf
     ) -> float:
-        norm = self.space.norm(b)
-        if not 1e-300 < norm < math.inf:
-            x.fill(0.0)
-            return 0.0 if norm == 0 else math.inf
         limit = int(min(self._max_iter, patience))
         task = Task(self.space, self._product, self._M.apply, rtol, limit, self._patience)
-        with self.space.pool.take(1) as (unit,):
-            outcome: Outcome = method(task, scale(unit, 1 / norm, b), x)
-        scale(x, norm, x)
-        self.name = method.__name__
-        self.iterations += outcome.iterations
-        if outcome.residual <= rtol:
-            self._M.observe(*outcome)
-        return outcome.residual
+
+        def run(unit: Vector) -> float:
+            outcome = method(task, unit, x)
+            self.name = method.__name__
+            self.iterations += outcome.iterations
+            return outcome.residual
+
+        return self._on_unit(b, x, rtol, run)
 
     def _product(self, v: Vector, out: Vector) -> None:
         self.clock.check()

@@ -9,6 +9,8 @@ from sparsenleq.core import memory
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.ranks import ranks_on_node
 from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.linear.direct.solver import MOST_ENTRIES
+from sparsenleq.linear.direct.sparse_lu import BYTES_PER_ENTRY
 from sparsenleq.linear.distributed import couplings
 from sparsenleq.linear.fallback import Candidate
 from sparsenleq.linear.graph import rough_fill
@@ -39,8 +41,6 @@ _MUMPS = _ON_TRIAL | {
     "pc_factor_mat_solver_type": "mumps",
     "mat_mumps_icntl_14": "100",  # percent of spare room, for the pivots that a saddle point delays
 }
-_BYTES_PER_ENTRY = 24  # of the factors, with that room
-_MOST_ENTRIES = 4e8  # on one rank; more take longer than a poor iterative solve
 
 
 def candidates(space: Space, clock: Clock) -> list[Candidate]:
@@ -86,5 +86,5 @@ class _Mumps(KSP):
         space, A = self.space, J.entries()
         interface = np.unique(couplings(A, space).indices).size
         entries = rough_fill(A.tocsr()) + 2.0 * interface**2 * math.log2(2 * len(space.lengths))
-        needed = _BYTES_PER_ENTRY * entries * ranks_on_node(space.comm)
-        return not space.any(entries > _MOST_ENTRIES or not memory.fits(needed))
+        needed = BYTES_PER_ENTRY * entries * ranks_on_node(space.comm)
+        return not space.any(entries > MOST_ENTRIES or not memory.fits(needed))

@@ -8,10 +8,10 @@ from typing import Any
 
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.ranks import jointly
-from sparsenleq.core.vectors import Space, Vector, axpy, combine, scale
-from sparsenleq.linear.base import LinearSolver
+from sparsenleq.core.vectors import Space, Vector, axpy, combine
 from sparsenleq.linear.direct.partitioned import DistributedBand
 from sparsenleq.linear.distributed import DistributedSparse
+from sparsenleq.linear.iterative import Iterative
 from sparsenleq.linear.matrices import Matrix
 from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.linear.petsc import library, matrices
@@ -37,7 +37,7 @@ _SET_UP = 12.0  # the price of a preconditioner, in iterations: about that of Bo
 _OUT_OF_MEMORY = 55  # PETSc's code for it
 
 
-class KSP(LinearSolver):
+class KSP(Iterative):
     """One KSP for one J after another, whose preconditioner is kept as `Lagged` decides."""
 
     name = "petsc"
@@ -52,49 +52,39 @@ class KSP(LinearSolver):
         self._database = Database(PETSc, options)
         self._forget_options = weakref.finalize(self, self._database.clear)
         self._matrices: list[Any] = []
-        self._transposed: KSP | None = None
-        self._M: Lagged | None = None
 
     def close(self) -> None:
-        self._close_transposed()
+        self._drop_twin()
         for thing in (self._ksp, *self._matrices):
             thing.destroy()
         self._forget_options()
 
     def set_up(self, J: Operator) -> None:
-        self._close_transposed()
+        self._drop_twin()
         self._J, old = J, self._matrices
         with self._translated():
             self._matrices = self._operators(J)
             self._ksp.setOperators(*self._matrices)
             for matrix in old:
                 matrix.destroy()
-            if self._M is None:
+            if not old:
                 self._M = self._configure()
         self._M.age()
         kind, is_whole = self._ksp.getPC().getType(), J.has_entries and self._is_whole(J)
         self.preconditioner = None if kind == "none" else kind
-        self.is_exact = self._ksp.getType() == "preonly" and kind in _FACTORS and J.is_stored
+        self.is_exact = self._ksp.getType() == "preonly" and kind == "lu" and J.is_stored
         self.is_spectrally_equivalent = is_whole and kind in _FACTORS + _MULTIGRID
 
-    def solve(self, b: Vector, x: Vector, rtol: float) -> float:
-        M = self._M
-        assert M is not None
-        if not M.due and not M.fresh:
-            if (residual := self._solve(b, x, rtol, M.patience(rtol))) <= rtol:
-                return residual
-            M.fail()
-        if not M.fresh:
-            M.rebuild(self._J, self.space)
-        return self._solve(b, x, rtol, math.inf)
+    def _twin(self) -> "KSP":
+        return type(self)(self.space, self.clock, self._options)
 
-    def solve_transpose(self, b: Vector, x: Vector, rtol: float) -> float:
-        if (twin := self._transposed) is None:
-            twin = self._transposed = type(self)(self.space, self.clock, self._options)
-            twin.set_up(self._J.transposed())
-        before, residual = twin.iterations, twin.solve(b, x, rtol)
-        self.iterations += twin.iterations - before
-        return residual
+    def _solve_with_old(self, b: Vector, x: Vector, rtol: float, patience: float) -> float:
+        return self._on_unit(b, x, rtol, lambda unit: self._solve(unit, x, rtol, patience))
+
+    def _solve_with_new(self, b: Vector, x: Vector, rtol: float) -> float:
+        if not self._M.fresh:
+            self._M.rebuild(self._J, self.space)
+        return self._solve_with_old(b, x, rtol, math.inf)
 
     def _operators(self, J: Operator) -> list[Any]:
         """J, and the matrix from which the preconditioner is built."""
@@ -136,19 +126,11 @@ class KSP(LinearSolver):
 
     def _solve(self, b: Vector, x: Vector, rtol: float, patience: float) -> float:
         """The relative residual, after rounds of refinement if PETSc has watched another norm."""
-        space, before = self.space, self.iterations
-        if not 1e-300 < (norm := space.norm(b)) < math.inf:
-            x.fill(0.0)
-            return 0.0 if norm == 0 else math.inf
-        with space.pool.take(1) as (unit,):
-            residual = self._run(scale(unit, 1 / norm, b), x, rtol, patience)
-            is_known = self._ksp.getNormType() == self._ksp.NormType.UNPRECONDITIONED
-            if residual < math.inf and not (is_known or self.is_exact):
-                residual = self._refine(unit, x, rtol, patience)
-        scale(x, norm, x)
-        if residual <= rtol and self._M is not None:
-            self._M.observe(residual, self.iterations - before)
-        return residual
+        residual = self._run(b, x, rtol, patience)
+        is_known = self._ksp.getNormType() == self._ksp.NormType.UNPRECONDITIONED
+        if residual == math.inf or is_known or self.is_exact:
+            return residual
+        return self._refine(b, x, rtol, patience)
 
     def _refine(self, b: Vector, x: Vector, rtol: float, patience: float) -> float:
         with self.space.pool.take(2) as (r, d):
@@ -214,11 +196,6 @@ class KSP(LinearSolver):
                 raise fault
 
         jointly(self.space.comm, report)
-
-    def _close_transposed(self) -> None:
-        if self._transposed is not None:
-            self._transposed.close()
-        self._transposed = None
 
 
 class _SetUp(Preconditioner):

@@ -6,7 +6,7 @@ from sparsenleq.core.vectors import Space
 from sparsenleq.linear.direct.select import Factoriser
 from sparsenleq.linear.direct.sparse_lu import IncompleteLU
 from sparsenleq.linear.matrices import Matrix
-from sparsenleq.linear.operator import Apply, Operator
+from sparsenleq.linear.operator import Apply, Operator, or_nan
 from sparsenleq.linear.preconditioners.base import FromEntries, Preconditioner
 
 _ILU_BYTES_PER_ENTRY = 300.0  # of J: tenfold fill, and SuperLU's room to grow it
@@ -21,7 +21,7 @@ class Complete(Preconditioner):
     def build(self, J: Operator, space: Space) -> Apply:
         inverse = self._direct.factorise(J.entries())
         self.cost = space.max(max(Complete.cost, self._direct.cost))
-        return inverse
+        return inverse if space.comm is None else or_nan(inverse)
 
     def can_afford(self, J: Operator, space: Space) -> bool:
         return self._direct.can_afford(J)

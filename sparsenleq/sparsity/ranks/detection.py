@@ -1,6 +1,6 @@
 """Find each rank's rows of the pattern: by a guess at its diagonals, or by a complete search.
 
-The guess moves a hundred scattered columns, and takes the distances that recur between them and the
+The guess moves up to 128 scattered columns, and takes the distances that recur between them and the
 rows that changed. A few random sets of columns then look for a row that changes without a cause.
 
 The search is the group testing of `sparsity.search`. Each row keeps the blocks of columns in which

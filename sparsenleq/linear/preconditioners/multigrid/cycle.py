@@ -160,7 +160,7 @@ class _Coarsest:
     def __init__(self, level: Level, weights: Vector, first: int, is_system: bool) -> None:
         A, fields, n = level.A, level.fields, level.A.shape[0]
         self._weights, self._x = weights, np.empty(n)
-        self._smoother = GaussSeidel(A, weights, fields, np.float32)
+        self._smoother = GaussSeidel(A, weights, fields, np.float64)
         self._inverse: Apply | None = None
         if A.nnz <= SMALL:
             self._inverse = _factorise(A, is_system)

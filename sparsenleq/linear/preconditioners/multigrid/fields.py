@@ -97,7 +97,7 @@ class Fields:
     _entries = 0
 
     def of(self, A: csr_array) -> tuple[Indices, Indices | None]:
-        if abs(A.nnz - self._entries) > _CHANGED * A.nnz or self._found[1] is not None:
+        if abs(A.nnz - self._entries) >= _CHANGED * A.nnz or self._found[1] is not None:
             self._found: tuple[Indices, Indices | None] = recognise(A)
             self._entries = A.nnz
         return self._found
