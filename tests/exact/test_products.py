@@ -22,7 +22,9 @@ def test_a_random_expression():
     assert derivatives.random_error(1) < derivatives.ANALYTIC
 
 
-@pytest.mark.parametrize("name", ["helpers", "work_array", "alias_made_early", "small_system"])
+@pytest.mark.parametrize(
+    "name", ["helpers", "work_array", "alias_made_early", "small_system", "running_best"]
+)
 def test_a_style(name):
     assert derivatives.style_error(name) < derivatives.DIFFERENCED
 

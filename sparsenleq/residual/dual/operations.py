@@ -119,6 +119,8 @@ def build_array(context: Any, builder: Any, result: Any, values: list[Value]) ->
 def strip(context: Any, builder: Any, result: Any, values: list[Value]) -> Any:
     """The values alone. For an array they are a view, which steps over the derivatives."""
     ((kind, code),) = values
+    if isinstance(kind, types.Optional):
+        kind, code = kind.type, context.cast(builder, code, kind, kind.type)
     if isinstance(kind, Number):
         return value_of(builder, code)
     if isinstance(kind, types.BaseTuple):

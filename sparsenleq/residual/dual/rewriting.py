@@ -143,7 +143,7 @@ class Rewriter:
         return step.role is Role.STORE and is_discrete(self._kinds[step.operands[0].name])
 
     def _strip(self, step: Step, writer: Writer) -> None:
-        if step.function is len:
+        if step.function in (len, operator.is_, operator.is_not):  # these read no value
             return
         values = {}
         for variable in step.inputs:
@@ -207,6 +207,8 @@ def _stripped(kind: Any) -> Any:
     """The type of what `operations.strip` makes of an active value."""
     if is_discrete(kind) or kind == types.float64:
         return kind
+    if kind == types.Optional(types.float64):
+        return kind.type
     if isinstance(kind, types.Array):
         return kind.copy(layout="A")
     if isinstance(kind, types.BaseTuple):
