@@ -106,7 +106,7 @@ def singular_matrices():
         B = A.copy()
         B[rows, columns] = 0
         yield csr(B)
-    A[8] = A[7]
+    A[[8]] = A[[7]]
     yield csr(A)
     yield bordered(laplacian(30, 30), np.ones((2, n)))
     yield csr((n, n))

@@ -26,7 +26,7 @@ def build(nodes=20_000):
     a, b = np.unique(np.vstack([corners[:, :2], corners[:, 1:], corners[:, ::2]]), axis=0).T
     length = np.linalg.norm(points[a] - points[b], axis=1)
     tree = minimum_spanning_tree(sp.csr_array((length, (a, b)), shape=(nodes, nodes)))
-    keep = (tree[a, b] > 0) | ((rng.random(a.size) < 0.1) & (length < 300))
+    keep = (np.ravel(tree[a, b]) > 0) | ((rng.random(a.size) < 0.1) & (length < 300))
     a, b, length, pipes = a[keep], b[keep], length[keep], keep.sum()
     diameter = rng.choice([0.15, 0.2, 0.25, 0.3], pipes)
     R = 10.67 * length / (rng.uniform(100, 140, pipes) ** 1.852 * diameter**4.871)
