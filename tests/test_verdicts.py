@@ -133,6 +133,7 @@ DECEPTIVE = {
     "a jump that is tiny for the guessed size": (1223, 2289, 2937, 3527),
     "a jump within the difference steps": (5465,),
     "ripples that look like noise": (6655, 1_000_007),
+    "curvature that looks like noise, where F overflows further out": (7008285,),
 }
 
 

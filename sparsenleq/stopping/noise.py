@@ -102,8 +102,10 @@ def _measure(point: Point, sizes: Vector, most: float, spacing: float) -> Level 
         ahead, behind = changes(point, _LAST_DIGITS * own * signs)
         even = np.minimum(np.abs(ahead + behind), 2 * np.fmin(np.abs(ahead), np.abs(behind)))
         bend = np.fmax(bend, even)
-        fine = np.fmax(fine, _fourth_difference(point, spacing * sizes * signs))
-        coarse = np.fmax(coarse, _fourth_difference(point, _COARSER * spacing * sizes * signs))
+        near, far = (_fourth_difference(point, k * spacing * sizes * signs) for k in (1, _COARSER))
+        both = ~np.isnan(near + far)  # the spacings can be compared only on the same lines
+        np.maximum(fine, near, out=fine, where=both)
+        np.maximum(coarse, far, out=coarse, where=both)
         is_noise = (coarse <= _SAME * fine) & (np.maximum(fine, coarse) <= most * rises)
         is_noise &= (fine <= _SAME**2 * coarse) & (line + 1 >= _SURE)
         level = np.maximum(bend, np.where(is_noise, np.minimum(fine, coarse), 0.0))
