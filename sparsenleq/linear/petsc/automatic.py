@@ -52,8 +52,9 @@ def candidates(space: Space, clock: Clock) -> list[Candidate]:
     except ImportError:
         return []
     multigrid = partial(_Multigrid, space, clock, BOOMERAMG if has("hypre") else _GAMG)
-    direct = [Candidate(partial(_Mumps, space, clock, _MUMPS))] if has("mumps") else []
-    return [Candidate(multigrid, is_retried=True), *direct]
+    # Where an LU of the whole fails, J is singular, and nothing later would do better.
+    direct = Candidate(partial(_Mumps, space, clock, _MUMPS), is_final=True)
+    return [Candidate(multigrid, is_retried=True)] + [direct] * has("mumps")
 
 
 class _Multigrid(KSP):
