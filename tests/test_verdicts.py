@@ -148,6 +148,11 @@ def test_an_error_in_the_jacobian_does_not_cancel_a_jump():
     assert not snl.solve(system.fun, system.x0, method="homotopy", max_iter=100).success
 
 
+def test_a_flat_direction_that_the_first_two_probes_miss():
+    system = random_system(8_010_035)
+    assert not snl.solve(system.fun, system.x0, method="broyden", max_iter=100).success
+
+
 def test_ripples_in_a_tiny_unit_do_not_excuse_an_error():
     system = random_system(2_010_608)
     solved(system.fun, system.x0, system.root, rtol=1e-6)

@@ -26,7 +26,8 @@ from sparsenleq.stopping.rows import all_cross
 
 _GAIN_ERROR = 0.5  # with gains within this of 1, and v >= 4 c, each G_j changes sign
 _LINEAR = 2.0**-10  # gains this near to 1, in many unknowns, leave no room for a flat direction
-_USUAL_PROBES, _MOST_PROBES = 2, 20  # errors of _GAIN_ERROR leave no room after the most
+_SMALL = _GAIN_ERROR / 2  # an error that has settled below this is that of an old J
+_MOST_PROBES = 20  # errors of _GAIN_ERROR leave no room after so many
 _SETTLED = 4.0  # an error that grows by more from one probe to the next is still finding its way
 _POWER_STEPS = 4  # that turn a probe towards the direction in which J is worst
 _BEYOND = 4.0  # the least width of the box, in corrections
@@ -57,20 +58,20 @@ def has_simple_root(point: Iterate, model: Model, c: Vector, u: Vector | None, t
 def _has_no_flat_direction(
     point: Iterate, model: Model, v: Vector, defect: Vector, is_usual: bool
 ) -> bool:
-    """The power method from v. It is cut short while J has given no cause for doubt.
+    """The power method from v. In a large system it is cut short if J gives no cause for doubt.
 
     A flat direction keeps its length in each defect, so its part in v is at most the product of
     the errors.
     """
     d, room, last = v, 1.0, 0.0
-    enough = _LINEAR if is_usual and point.space.size > FEW_UNKNOWNS else 0.0
-    for probes in range(1, _MOST_PROBES + 1):
+    may_cut_short = is_usual and point.space.size > FEW_UNKNOWNS
+    for _ in range(_MOST_PROBES):
         if (error := _gain_error(point, model, d, v, defect)) > _GAIN_ERROR:
             return False
-        room *= error
-        if room <= enough or (room <= _LINEAR**2 and error <= _SETTLED * last):
+        room, has_settled = room * error, error <= _SETTLED * last
+        if room == 0 or (has_settled and room <= _LINEAR**2):
             break
-        if is_usual and probes >= _USUAL_PROBES and error <= max(last, _GAIN_ERROR / 2):
+        if may_cut_short and (room <= _LINEAR or (has_settled and error <= max(last, _SMALL))):
             break
         d, last = scale(defect, 1 / error, defect), error
     return True
