@@ -16,6 +16,7 @@ import numpy as np
 
 import sparsenleq as snl
 from bench.scaling import peak_bytes
+from tests.mpi.launch import YIELDING
 
 INTERVALS = 20_000_000
 
@@ -70,7 +71,7 @@ def launch(module, part, *counts):
     for ranks in counts:
         sys.stdout.flush()
         program = [sys.executable, "-m", "mpi4py", "-m", module, part]
-        environment = os.environ | {"NUMBA_NUM_THREADS": "1"}
+        environment = os.environ | {"NUMBA_NUM_THREADS": "1"} | (YIELDING if ranks > 2 else {})
         subprocess.run([launcher, "-n", str(ranks), *program], env=environment, check=True)
 
 

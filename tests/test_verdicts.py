@@ -148,6 +148,13 @@ def test_an_error_in_the_jacobian_does_not_cancel_a_jump():
     assert not snl.solve(system.fun, system.x0, method="homotopy", max_iter=100).success
 
 
+@pytest.mark.parametrize("seed", [8_000_412, 8_010_476, 8_013_692])
+def test_a_zero_start_in_an_exponential_of_a_tiny_unit(seed):
+    system = random_system(seed)
+    result = snl.solve(system.fun, system.x0)
+    assert result.success and not system.is_false(result)
+
+
 def test_a_flat_direction_that_the_first_two_probes_miss():
     system = random_system(8_010_035)
     assert not snl.solve(system.fun, system.x0, method="broyden", max_iter=100).success

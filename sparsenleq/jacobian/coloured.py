@@ -25,7 +25,7 @@ from sparsenleq.linear.operator import Operator
 from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
 
-_REFITS = 3  # of guessed sizes; each can shorten a step 1e8 times
+_REFITS = 3  # of guessed sizes; each can shorten a step 1e12 times
 _RETREATS = 3  # halfway back, by exponent, from a lengthened step at which F overflows
 _RUNGS = 9  # of the ladder of steps, which then differ about 32 times
 

@@ -21,6 +21,7 @@ _NO_TERMS = 1e-290  # stands for t_i = 0, so that its inverse is finite
 _LARGE_STEP = 2.0**-10  # of the size that J suggests; such a step may have met curvature
 _SHORTER = 2.0**-6  # the steps that test for curvature, over those that formed J
 _CURVED = 2.0**-7  # the relative error in a row from which steps are too long
+_LEAST_SIZE = 2.0**-13  # of the step; an exponential that curves on a finer scale overflows
 _ROUNDING = 2.0**-48  # of a row's terms
 
 
@@ -64,12 +65,14 @@ def sizes_where_curved(point: Point, J: Matrix, influences: Vector, h: Vector) -
         if not space.any(wrong.any()):
             return None
         curved = column_maxima(J, wrong.astype(np.float64), bound) > 0
+        has_no_terms = (row_sums(J, point.x, bound) == 0) & (point.f == 0)
+        blank = column_maxima(J, has_no_terms.astype(np.float64), bound) > 0
     curved &= influences * np.abs(h) > _LARGE_STEP
     sizes = np.where(curved, 1 / influences, 0.0)
-    blank = curved & (sizes < _NO_TERMS**0.5)  # its rows are all zero, so it is like the others
+    blank &= curved  # a row without terms suggests no size, so such an unknown is like the others
     sizes[blank] = 0.0
     sizes[blank] = space.max(float(sizes.max()))
-    return sizes
+    return np.maximum(sizes, _LEAST_SIZE * np.abs(h), out=sizes, where=sizes > 0)
 
 
 @kernel
