@@ -34,7 +34,7 @@ def test_banded_jac_takes_the_banded_path(kind):
     system = Cubic.banded(80, (-1, -1, 5, 2), (-2, -1, 0, 1))
     convert = {"dense": lambda J: J.toarray(), "old": sparse.csr_matrix}
     result = system.solve(
-        jac=lambda x: convert.get(kind, lambda J: J.asformat(kind))(system.jac(x))
+        jac=lambda x: convert.get(kind, lambda J: J.asformat(kind))(system.jac(x)), ftol=1e-12
     )
     assert result.structure == "banded (2, 1)"
     assert result.nfev <= result.nit + 5

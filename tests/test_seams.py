@@ -55,7 +55,7 @@ class QR(LinearSolver):
 
 
 def test_a_new_source_and_a_new_solver_plug_in():
-    result = SYSTEM.solve(jac=ComplexStep, linear_solver=QR)
+    result = SYSTEM.solve(jac=ComplexStep, linear_solver=QR, ftol=1e-12)
     assert (result.structure, result.linear_solver) == ("dense", "qr")
     assert result.nfev <= result.nit + 5
 

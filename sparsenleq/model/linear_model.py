@@ -109,7 +109,9 @@ class Model:
         """Form J, whatever is at hand."""
         self._corrected_at = -1
         self._expire_refinements()
-        self._point.scales.follow(self._point.x, self._point.relative_step)
+        # A difference product takes one step for all unknowns, which the least floor would shorten.
+        may_fall = self._linear.J is None or self._linear.J.is_stored or self.source.is_supplied
+        self._point.scales.follow(self._point.x, self._point.relative_step, may_fall)
         J = self._linear.renew()
         if self._stays_regularised:
             self._linear.regularise()

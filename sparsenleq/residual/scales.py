@@ -87,12 +87,12 @@ class Scales:
         squares = self._space.sum(sum(split(_squares, v.size, v, x, self.floor, 1 / unit)))
         return math.sqrt(squares) if squares < math.inf else math.inf
 
-    def follow(self, x: Vector, relative_step: float) -> None:
+    def follow(self, x: Vector, relative_step: float, may_fall: bool) -> None:
         """Before each Jacobian, with the length of the step that led to x.
 
         An unknown that is smaller than that step may be nothing but error, and keeps its floor.
         """
-        descent = _DESCENT if relative_step < _SETTLED else 1.0
+        descent = _DESCENT if may_fall and relative_step < _SETTLED else 1.0
         split(_follow, x.size, self.floor, x, descent, min(max(relative_step, _ZERO), 1.0))
 
     def raise_to(self, sizes: Vector) -> bool:

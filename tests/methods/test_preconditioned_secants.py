@@ -188,7 +188,9 @@ def test_a_solver_keeps_its_factorisation():
     assert second.njev == 0 and second.nit < 10
 
 
-def test_anderson_finds_the_physical_root_of_a_liquid():
-    model = ornstein_zernike.build()
-    result = snl.solve(model.fun, model.x0, method="anderson")
-    assert result.success and model.right(result.x)
+@pytest.mark.parametrize("last_bits", range(4))
+def test_anderson_finds_the_physical_root_of_a_liquid(last_bits):
+    """Its tail is mostly the noise of an FFT, which the difference steps must stay above."""
+    model, weight = ornstein_zernike.build(), 1 + last_bits * 2.0**-50
+    result = snl.solve(lambda x: weight * model.fun(x), model.x0, method="anderson", max_iter=100)
+    assert result.success and model.right(result.x) and result.nfev < 600
