@@ -28,6 +28,8 @@ def plain_calls():
             return out
 
         yield name, compare(fun, p.x0, unit=unit)
+    A, D = laplacian(40), sparse.diags_array([1.0, -1.0], offsets=[0, -1], shape=(1600, 1600))
+    yield "symmetric at first", compare(lambda u: A @ u + 4 * u * (D @ u) - 0.01, np.zeros(1600))
     flow = build("navier_stokes", 16)
     yield "saddle point", compare(flow.fun, flow.x0)
     waves = Cubic(sparse.csr_array(laplacian(40) - 1.3 * sparse.eye_array(1600)), c=1e-3)
@@ -63,6 +65,7 @@ def faults():
         return product
 
     for name, change in {
+        "subclass of comm": {"comm": type("Mine", (type(comm),), {})(comm)},
         "exception": {"jvp": failing(lambda Jv: {}[1])},
         "nan": {"jvp": failing(lambda Jv: Jv * np.nan)},
         "time": {"jvp": failing(lambda Jv: time.sleep(1.1) or Jv), "max_time": 1 if LAST else 99},

@@ -15,11 +15,12 @@ def ranks(request):
     return json.loads(mpiexec(request.param, "-m", "tests.petsc.petsc_program").splitlines()[-1])
 
 
-@pytest.mark.parametrize("name", ["bratu-2d", "bratu-3d", "brusselator"])
+@pytest.mark.parametrize("name", ["bratu-2d", "bratu-3d", "brusselator", "symmetric at first"])
 def test_multigrid_is_global(ranks, name):
     seen = ranks[0]["plain"][name]
     assert (seen["solver"], seen["preconditioner"]) == ("petsc", "hypre")
-    assert seen["success"] and seen["error"] < 1e-8 and seen["inner"] <= 45
+    assert seen["success"] and seen["error"] < 1e-8
+    assert seen["inner"] <= 45 or name == "symmetric at first"
 
 
 @pytest.mark.parametrize("name", ["saddle point", "indefinite"])
@@ -38,6 +39,7 @@ def test_each_kind_of_jacobian(ranks):
 
 def test_a_fault_inside_petsc_ends_all_ranks(ranks):
     expected = {
+        "subclass of comm": "root",
         "exception": "KeyError",
         "nan": "root",
         "time": "MAX_TIME",

@@ -14,10 +14,12 @@ from sparsenleq.linear.direct.sparse_lu import BYTES_PER_ENTRY
 from sparsenleq.linear.distributed import couplings
 from sparsenleq.linear.fallback import Candidate
 from sparsenleq.linear.graph import rough_fill
+from sparsenleq.linear.krylov.solver import is_symmetric
 from sparsenleq.linear.matrices import Matrix
 from sparsenleq.linear.operator import Operator
 from sparsenleq.linear.petsc import library
 from sparsenleq.linear.petsc.ksp import KSP
+from sparsenleq.linear.preconditioners.lagged import Lagged
 from sparsenleq.linear.preconditioners.multigrid.fields import recognise
 
 _ON_TRIAL = {
@@ -58,6 +60,11 @@ def candidates(space: Space, clock: Clock) -> list[Candidate]:
 
 
 class _Multigrid(KSP):
+    """By CG for one field with a symmetric J, until that first fails.
+
+    Between fields an asymmetry hides below the diffusion, yet rules the smooth modes.
+    """
+
     _block_size = 0
 
     def set_up(self, J: Operator) -> None:
@@ -66,10 +73,21 @@ class _Multigrid(KSP):
             super().set_up(J)
 
     def solve(self, b: Vector, x: Vector, rtol: float) -> float:
-        return super().solve(b, x, rtol) if self._can_smooth else math.inf
+        if not self._can_smooth:
+            return math.inf
+        if (residual := super().solve(b, x, rtol)) > rtol and self._ksp.getType() == "cg":
+            self._ksp.setType(self._options["ksp_type"])
+            return super().solve(b, x, rtol)
+        return residual
 
     def solve_transpose(self, b: Vector, x: Vector, rtol: float) -> float:
         return super().solve_transpose(b, x, rtol) if self._can_smooth else math.inf
+
+    def _configure(self) -> Lagged:
+        lagged = super()._configure()
+        if self._block_size == 1 and is_symmetric(self.space, self._J.apply):
+            self._ksp.setType("cg")
+        return lagged
 
     def _fields(self, A: Matrix) -> int:
         """Interleaved fields are coarsened apart, if all ranks see the same ones."""

@@ -46,7 +46,7 @@ class KSP(Iterative):
         super().__init__(space, clock)
         self._options, self._PETSc = options, library.load(space.comm)
         PETSc, self._watch = self._PETSc, _Watch(clock)
-        self._comm = PETSc.COMM_SELF if space.comm is None else space.comm
+        self._comm = library.communicator(PETSc, space.comm)
         PETSc.garbage_cleanup(self._comm)  # what a dropped `Solver` has left
         self._ksp = PETSc.KSP().create(self._comm)
         self._database = Database(PETSc, options)

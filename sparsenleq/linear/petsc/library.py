@@ -36,3 +36,8 @@ def load(comm: Any) -> Any:
     if not hasattr(PETSc.Options, "used"):
         raise ImportError(f"petsc4py {petsc4py.__version__} is too old. {INSTALL}")
     return PETSc
+
+
+def communicator(PETSc: Any, comm: Any) -> Any:
+    """``comm`` as petsc4py takes it, which is not as a subclass of mpi4py's own."""
+    return PETSc.COMM_SELF if comm is None else sys.modules["mpi4py.MPI"].Intracomm(comm)
