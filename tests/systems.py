@@ -1,5 +1,7 @@
 """Plain NumPy systems with known roots, shared by the tests."""
 
+import gc
+
 import numpy as np
 from scipy import fft, optimize, sparse, spatial
 from scipy.sparse.linalg import LinearOperator
@@ -130,3 +132,17 @@ def solved(fun, x0, root, rtol=1e-7, atol=0.0, **keywords):
     assert result.success, result
     np.testing.assert_allclose(result.x, root, rtol=rtol, atol=atol)
     return result
+
+
+def leaves_arrays_behind(action):
+    """Whether a cycle of references keeps an array of the action's until the collector runs."""
+    action()  # compilation makes cycles of its own
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        action()
+        gc.collect()
+        return any(isinstance(held, np.ndarray) for held in gc.get_referents(*gc.garbage))
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()

@@ -11,6 +11,7 @@ from scipy import sparse
 import sparsenleq as snl
 from sparsenleq.core import memory
 from tests.linear.matrices import laplacian, ring
+from tests.systems import Cubic, leaves_arrays_behind
 
 
 def test_an_ordering_does_not_outlive_its_pattern():
@@ -63,3 +64,11 @@ def test_auto_forms_no_large_full_matrix_that_max_time_could_not_interrupt():
     result = snl.solve(lambda x: g(x) - g(root), np.zeros(n))
     assert result.success and result.structure == "matrix-free"
     np.testing.assert_allclose(result.x, root, atol=1e-8)
+
+
+@pytest.mark.parametrize("kind", ["grid", "products", "border"])
+def test_memory_is_free_when_solve_returns(kind):
+    grid = Cubic(laplacian(30, 30), c=0.1)
+    fun = (lambda x: np.r_[grid(x[:-1]) + x[-1], x[:-1].mean() - 1]) if kind == "border" else grid
+    x0, jvp = np.zeros(grid.n + (kind == "border")), grid.jvp if kind == "products" else None
+    assert not leaves_arrays_behind(lambda: snl.solve(fun, x0, jvp=jvp))

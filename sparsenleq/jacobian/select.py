@@ -41,14 +41,14 @@ def select_source(point: Point, user: UserResidual, rule: StepRule | None) -> Ja
         return TracedRows(point, user)
     steps = Steps(point, rule)
 
-    def transpose(forward: Apply, x: Vector) -> Apply | None:
+    def transpose(forward: Apply | None, x: Vector) -> Apply | None:
         return operators.product("vjp", x) or (forward if options.symmetric else None)
 
     products: JacobianSource
     products = matrix_free = MatrixFree(point, steps, transpose)
     if options.jvp is not None:
         jvp = partial(operators.product, "jvp")
-        products = SuppliedProducts(point, jvp, lambda x: transpose(products.apply, x))
+        products = SuppliedProducts(point, jvp, lambda x: transpose(jvp(x), x))
     differences: JacobianSource | None = hinted(matrix_free, steps, options, user.layout)
     if differences is None:
         needless = options.jac is not None or options.jvp is not None or options.ignores_entries

@@ -141,12 +141,12 @@ class Automatic(Delegating):
         return found
 
     def _candidates(self, J: Operator) -> list[Candidate]:
-        space, clock = self.space, self.clock
+        space, clock, krylov = self.space, self.clock, self._krylov  # no closure may hold self
 
         def on_trial(recipe: Callable[[], Preconditioner], is_retried: bool = False) -> Candidate:
-            return Candidate(lambda: self._krylov(recipe(), on_trial=True), is_retried=is_retried)
+            return Candidate(lambda: krylov(recipe(), on_trial=True), is_retried=is_retried)
 
-        plain = Candidate(lambda: self._krylov(Preconditioner()), is_final=True)
+        plain = Candidate(lambda: krylov(Preconditioner()), is_final=True)
         complete = partial(Complete, space, clock)
         if isinstance(J, DistributedBand) and self._may_be_direct and J.lower + J.upper:
             # One rank's block may be singular although J is not.
@@ -154,7 +154,7 @@ class Automatic(Delegating):
         if J.is_stored and self._may_be_direct and not isinstance(J, DistributedSparse):
             lu = Candidate(partial(Recycled, space, clock), is_final=True)
         elif J.has_entries and self._may_precondition:
-            lu = Candidate(lambda: self._krylov(complete()), is_final=True)
+            lu = Candidate(lambda: krylov(complete()), is_final=True)
         else:
             return [plain]
         if J.entries_are_costly:

@@ -16,7 +16,7 @@ from sparsenleq.linear.distributed import DistributedSparse
 from sparsenleq.linear.operator import applied
 from sparsenleq.sparsity.ranks.colouring import colour_across
 from tests.mpi.slices import LAST, comm, compare, distributed, my_slice, whole
-from tests.systems import ALL_METHODS, TROESCH, Cubic, laplacian, troesch
+from tests.systems import ALL_METHODS, TROESCH, Cubic, laplacian, leaves_arrays_behind, troesch
 
 
 def agreement():
@@ -188,7 +188,8 @@ if __name__ == "__main__":
     sys.modules["petsc4py"] = None  # these are the solves without it
     seen = {"agreement": dict(agreement()), "troesch": boundary_value(), "faults": dict(faults())}
     seen |= {"rows": dict(rows()), "matrices": dict(matrices()), "slow": slow()}
-    seen |= {"unlike threads": unlike_threads()}
+    leaks = leaves_arrays_behind(lambda: snl.solve(lambda x: x**3 - 8, np.ones(600), comm=comm))
+    seen |= {"unlike threads": unlike_threads(), "leaks": leaks}
     everyone = comm.gather(seen | {"threads": threads_in_use()})
     if comm.rank == 0:
         sys.stdout.write(json.dumps(everyone) + "\n")

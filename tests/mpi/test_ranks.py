@@ -88,6 +88,10 @@ def test_one_rank_prints_and_the_cores_are_shared(output, ranks):
     assert sum(rank["threads"] for rank in ranks) <= max(len(ranks), os.cpu_count())
 
 
+def test_memory_is_free_when_solve_returns(ranks):
+    assert not any(rank["leaks"] for rank in ranks)
+
+
 def test_example():
     assert "u(0.9) = 0.152114" in mpiexec(2, "examples/mpi_halo_exchange.py", "50000")
 

@@ -33,10 +33,10 @@ class BorderedLU:
 
     def __init__(self, J: Bordered, factorise: Callable[[Matrix], Apply]) -> None:
         self._J, self._factorise = J, factorise
-        self._untried: list[Callable[[], Apply]] = [
-            self._plain,
-            *(partial(self._shifted, s) for s in _SHIFTS),
-            self._whole,
+        self._untried: list[Callable[[BorderedLU], Apply]] = [  # unbound, to make no cycle
+            BorderedLU._plain,
+            *(partial(BorderedLU._shifted, shift=s) for s in _SHIFTS),
+            BorderedLU._whole,
         ]
         self._advance()
 
@@ -55,7 +55,7 @@ class BorderedLU:
         self._solve: Apply = _singular
         while self._solve is _singular:
             try:
-                self._solve = self._untried.pop(0)()
+                self._solve = self._untried.pop(0)(self)
             except LinAlgError:
                 if not self._untried:
                     raise

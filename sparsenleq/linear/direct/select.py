@@ -30,28 +30,36 @@ class Factoriser(Direct):
 
     def __init__(self, space: Space, clock: Clock) -> None:
         super().__init__(space, clock)
-        self._splitter = Splitter(space)
-        self._active: Direct | None = None
+        self._splitter, self._cores = Splitter(space), _Cores(space, clock)
 
     def can_afford(self, J: Operator) -> bool:
         core = self._splitter.core(J.entries())
-        return self._solver(core).can_afford(core)
+        return self._cores.solver(core).can_afford(core)
 
     def factorise(self, A: Matrix) -> Apply:
         A, restore = self._splitter.split(A)
-        if isinstance(A, Bordered):
-            return restore(BorderedLU(A, self._factorise_core).solve)
-        return self._factorise_core(A)
-
-    def _factorise_core(self, A: Matrix) -> Apply:
-        solver = self._solver(A)
+        solver = self._cores.solver(A.core if isinstance(A, Bordered) else A)
         self.name = solver.name
-        inverse = solver.factorise(A)
+        if isinstance(A, Bordered):
+            inverse = restore(BorderedLU(A, self._cores.factorise).solve)
+        else:
+            inverse = solver.factorise(A)
         self.cost = solver.cost
         return inverse
 
-    def _solver(self, A: Matrix) -> Direct:
+
+class _Cores:
+    """Keeps the solver for a matrix without a border, while the storage stays the same."""
+
+    def __init__(self, space: Space, clock: Clock) -> None:
+        self._space, self._clock = space, clock
+        self._active: Direct | None = None
+
+    def factorise(self, A: Matrix) -> Apply:
+        return self.solver(A).factorise(A)
+
+    def solver(self, A: Matrix) -> Direct:
         kind = _SOLVERS.get(type(A), SparseSolver)
         if self._active is None or type(self._active) is not kind:
-            self._active = kind(self.space, self.clock)
+            self._active = kind(self._space, self._clock)
         return self._active
