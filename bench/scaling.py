@@ -68,6 +68,22 @@ def growth():
     ax.figure.savefig(PICTURE, dpi=110)
 
 
+def periodic():
+    n = 10**6
+    root = np.cos(np.linspace(0, 20 * np.pi, n))
+
+    def seconds(mode):
+        def left_side(x):
+            padded = np.pad(x, 1, mode)
+            return 3 * x - padded[:-2] - padded[2:] + x * x * x
+
+        b = left_side(root)
+        np.testing.assert_allclose(snl.solve(lambda x: left_side(x) - b, 0 * b).x, root, atol=1e-9)
+        return best(lambda: snl.solve(lambda x: left_side(x) - b, 0 * b), 7)
+
+    print(f"Tridiagonal at n = 1e6: {seconds('constant'):.2f} s, periodic {seconds('wrap'):.2f} s")
+
+
 def small():
     problem = problems.get("broyden-tridiagonal", 100)
     solver, residual = snl.Solver(problem.fun, inplace=True), returning(problem)
@@ -112,7 +128,7 @@ def start_up():
 
 
 def main():
-    parts = {part.__name__: part for part in (growth, small, repeated, start_up)}
+    parts = {part.__name__: part for part in (growth, periodic, small, repeated, start_up)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; all by default")
     for name in parser.parse_args().parts or parts:
