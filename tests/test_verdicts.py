@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sparsenleq as snl
+from sparsenleq import problems
 from sparsenleq import Status
 from tests.random_systems import WITHOUT_ROOT, random_system, two_fields
 from tests.systems import ALL_METHODS, bratu, second_difference, solved
@@ -153,6 +154,13 @@ def test_a_zero_start_in_an_exponential_of_a_tiny_unit(seed):
     system = random_system(seed)
     result = snl.solve(system.fun, system.x0)
     assert result.success and not system.is_false(result)
+
+
+def test_a_tail_that_cannot_be_confirmed_is_no_local_minimum():
+    p = problems.get("brent")
+    result = snl.solve(p.fun, 1.001 * p.x0, inplace=True, method="trust-region")
+    assert np.abs(result.fun).max() < 1e-12
+    assert result.success or "give ftol" in result.message
 
 
 def test_a_flat_direction_that_the_first_two_probes_miss():

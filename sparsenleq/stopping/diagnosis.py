@@ -15,6 +15,7 @@ _FAR = 1e12  # times its first size: an unknown this large may be running off
 _AT_BOUND = 1e-8  # of an unknown's size
 _WORTH_A_JACOBIAN = 1000  # unknowns up to which one is built just to explain a failure
 _LAST_DIGITS = 2.0**-36  # of a row's terms; a long sum rounds by this much
+_ACCURATE = 1e-8  # of a row's terms: what an error of the default xtol would leave
 _POOR_SOLVE = 0.1  # a relative linear residual that no forcing term allows
 _NEAR = 0.01  # a relative correction below this points at a root nearby, and not at a minimum
 _FLAT = 0.999  # the part of ||F|| that is left along the gradient at a minimum
@@ -22,6 +23,10 @@ _LENGTHS = [16.0**-k for k in range(8)]  # of the steps along it, relative to th
 _NAMED = 3  # rows or unknowns in a message
 _COMPARABLE = 1e-3  # of the worst; better ones are not named
 _LINES = 3  # samples of the rows' terms
+_UNCONFIRMED = (
+    "F is negligible for unknowns of the sizes in x0, but some are far smaller and could not be "
+    "confirmed. If they do not matter, give ftol."
+)
 
 
 def diagnose(
@@ -40,6 +45,8 @@ def diagnose(
         return stop
     if not point.space.any((np.abs(point.f) > _LAST_DIGITS * model.terms(point.x)).any()):
         return Stop(Status.ILL_CONDITIONED)
+    if _is_small_for_the_start(point, model):
+        return Stop(Status.STALLED, _UNCONFIRMED)
     if _is_minimum(point, model):
         return Stop(Status.LOCAL_MINIMUM)
     if _POOR_SOLVE < model.linear_residual < 1:
@@ -109,6 +116,11 @@ def _active_bound(point: Iterate, layout: Layout) -> Stop | None:
     name, side = layout.index(int(index), space.comm is not None), "upper" if is_upper else "lower"
     name = f"({name})" if "," in name else name
     return Stop(Status.ACTIVE_BOUND, f"Unknown {name} is at its {side} bound {value:g}{others}.")
+
+
+def _is_small_for_the_start(point: Iterate, model: Model) -> bool:
+    terms = model.terms(np.maximum(np.abs(point.x), point.first_sizes()))
+    return not point.space.any((np.abs(point.f) > _ACCURATE * terms).any())
 
 
 def _is_minimum(point: Iterate, model: Model) -> bool:
