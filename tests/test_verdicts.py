@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import sparsenleq as snl
-from sparsenleq import problems
-from sparsenleq import Status
+from sparsenleq import Status, problems
 from tests.random_systems import WITHOUT_ROOT, random_system, two_fields
 from tests.systems import ALL_METHODS, bratu, second_difference, solved
 
