@@ -157,10 +157,10 @@ class Model:
             self.renew()
         return changes
 
-    def terms(self, v: Vector) -> Vector:
+    def terms(self, v: Vector, out: Vector | None = None) -> Vector:
         """|J| |v|, with the Jacobian at hand."""
         self.jacobian(or_earlier=True)
-        return self._linear.terms(v)
+        return self._linear.terms(v, out)
 
     def row_scales(self) -> Vector:
         """The size of each row, with the Jacobian at hand."""

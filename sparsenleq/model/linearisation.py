@@ -94,13 +94,14 @@ class Linearisation:
         self.solver.close()
         self.solver, self._shift = self._make_solver(), math.nan
 
-    def terms(self, v: Vector) -> Vector:
+    def terms(self, v: Vector, out: Vector | None = None) -> Vector:
         """|J| |v|: the size of each row's terms, if the unknowns have the sizes v."""
         J, space = self.J, self._point.space
         assert J is not None
+        terms = space.empty() if out is None else out
         if J.is_stored:
-            return row_sums(J.entries(), v, space.empty())
-        terms = space.zeros()
+            return row_sums(J.entries(), v, terms)
+        terms.fill(0.0)
         with space.pool.take(2) as (sample, product):
             for seed in range(_SAMPLES):
                 J.apply(np.multiply(space.random(80 + seed, sample), v, out=sample), product)

@@ -22,12 +22,13 @@ _STRAIGHT = 0.125  # of |J| |c|; a jump that Newton's method hops over is as hig
 _ROW_MARGIN = 16.0  # on a row's terms, which may be sampled, and whose last digits are noise
 
 
-def uncertainty(point: Iterate, model: Model) -> Vector:
+def uncertainty(point: Iterate, model: Model, u: Vector) -> Vector:
     """A bound, from one sample, on what rounding in F leaves uncertain in each unknown."""
-    noise, u = model.terms(point.x), point.space.empty()
-    noise *= scale(u, _SAMPLE_MARGIN * point.residual.precision, point.space.random(_SEED, u))
-    if not model.solve(noise, u, _ROUGH) < 1:
-        u.fill(0.0)
+    with point.pool.take(1) as (noise,):
+        model.terms(point.x, noise)
+        noise *= scale(u, _SAMPLE_MARGIN * point.residual.precision, point.space.random(_SEED, u))
+        if not model.solve(noise, u, _ROUGH) < 1:
+            u.fill(0.0)
     return np.abs(u, out=u)
 
 

@@ -113,7 +113,7 @@ def _boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector)
         width = max(width, _BEYOND * point.relative(u))
     split(_corner, v.size, v, x, point.scales.floor, c, width)
     yield
-    least = _BEYOND * np.maximum(np.abs(c), uncertainty(point, model) if u is None else u)
+    least = _BEYOND * np.maximum(np.abs(c), uncertainty(point, model, v) if u is None else u)
     least *= 2 * np.abs(point.space.random(_SEED, v))
     own = np.where(x == 0, point.sizes(), np.abs(x))
     for widths in (width * own, _NARROWEST * eps * own, _WIDE * point.sizes()):

@@ -114,8 +114,11 @@ class ErrorRule:
             return None
         u, is_accurate = None, model.error <= xtol
         if model.own_error > xtol:
-            u = accuracy.uncertainty(point, model)
-            if not accuracy.is_resolved(point, c, u, xtol):
+            with point.pool.take(1) as (sample,):
+                accuracy.uncertainty(point, model, sample)
+                is_resolved = accuracy.is_resolved(point, c, sample, xtol)
+                u = None if is_accurate else sample.copy()
+            if not is_resolved:
                 if not is_accurate:
                     return None
                 if point.max_x <= VANISHED * point.max_x0 and (
@@ -127,9 +130,8 @@ class ErrorRule:
                     return Correct(c)
                 if not accuracy.is_linear_across(point, model, c):
                     return self._with_fresh_jacobian(limit) if model.is_stale else None
-            elif point.relative(u) > _LOOSEST and not is_accurate:
+            elif u is not None and point.relative(u) > _LOOSEST:
                 return None
-            u = None if is_accurate else u
         if not model.solver.is_exact and accuracy.neglects_rows(
             point, model, max(xtol, model.error)
         ):
