@@ -72,15 +72,26 @@ def rounding_level(point: Point) -> Level | None:
 
 
 def _is_ripple(point: Point, level: Level, sizes: Vector, most: float) -> bool:
-    """Whether some noise is too large for terms of these sizes, at the slope that its row has at x.
+    """Whether some noise that long lines show is not there at x.
 
-    The rise on a long line is no guide, since F may grow far faster out there.
+    It may be too large for terms of these sizes, at the slope that its row has at x; the rise on a
+    long line is no guide, since F may grow far faster out there. Or the row may move far more than
+    that noise on a short line, and stay smooth.
     """
     own = np.abs(point.x)
     stretch = point.space.max(float(np.max(sizes / own, where=own > 0, initial=1.0)))
     rises = np.maximum(*(rise(point, own, line) for line in range(2)))
     is_resolved = (point.f != 0) & (rises > 0)
-    return point.space.any((is_resolved & (level.noise > _WITHIN * most * stretch * rises)).any())
+    if point.space.any((is_resolved & (level.noise > _WITHIN * most * stretch * rises)).any()):
+        return True
+    spacing = _COARSER * _FINE
+    is_smooth = is_resolved & (spacing / _WAY_OFF * rises > _SAME * level.noise)
+    for line in range(_MOST_LINES):
+        if not point.space.any(is_smooth.any()):
+            break
+        seen = _fourth_difference(point, spacing * own * point.space.random(_SEED + line))
+        is_smooth &= _SAME * _WITHIN * seen < np.abs(point.f)
+    return point.space.any(is_smooth.any())
 
 
 def rise(point: Point, sizes: Vector, line: int) -> Vector:
