@@ -27,7 +27,7 @@ _WORTH_A_RETRY = 4.0  # a lambda that could be this much larger is tried again
 _SHORT_OF = 0.75  # ||c' - c|| / ||c|| below which c' still points the way of c
 _BOLDNESS = 2.0  # the test passes up to about 1.5 / h, and a trial costs far less than a Jacobian
 _RTOL = 0.05  # of an iterative solve for c', whose size is all that matters
-_HOPELESS = 1e8  # growth of ||F|| from which a trial is not worth an iterative solve
+_HOPELESS = 1e8  # times a row's size: a residual that is not worth an iterative solve
 
 
 class Damping:
@@ -85,7 +85,7 @@ class Damping:
         point, model = self._point, self._model
         if trial == math.inf:
             return False, factor / 2 if factor * model.error < 1 else 0.0
-        if trial > _HOPELESS * point.norm and not model.solver.is_exact:
+        if not model.solver.is_exact and self._is_hopeless(trial):
             return False, 0.0
         if self._simplified is None:
             self._simplified = point.pool.acquire()
@@ -111,6 +111,14 @@ class Damping:
         return (
             contraction <= 1 - factor / 4 or falls_short,
             1 / curvature if curvature else math.inf,
+        )
+
+    def _is_hopeless(self, trial: float) -> bool:
+        """||F|| alone cannot tell, since a heavy row may have been zero."""
+        point = self._point
+        return (
+            trial > _HOPELESS * point.norm
+            and point.space.max_ratio(point.trial_f, self._model.row_scales()) > _HOPELESS
         )
 
     def _gram(self, u: Vector, v: Vector) -> list[float]:
