@@ -46,8 +46,8 @@ MESSAGES = {
         "check the model, or try another start."
     ),
     Status.STALLED: (
-        'The iteration stopped making progress. Try a better start, method="auto", or solving an '
-        "easier case first; and check that F is continuous."
+        "The iteration stopped making progress. Try a better start, an easier case first, or "
+        '"auto" in place of a named method; and check that F is continuous.'
     ),
     Status.DIVERGED: (
         "The iterates are running off to infinity, where F flattens out. Start nearer to a root, "

@@ -6,7 +6,7 @@ import pytest
 import sparsenleq as snl
 from sparsenleq import Status, problems
 from tests.random_systems import WITHOUT_ROOT, random_system, two_fields
-from tests.systems import ALL_METHODS, bratu, second_difference, solved
+from tests.systems import ALL_METHODS, bratu, laplacian, second_difference, solved
 
 
 @pytest.mark.parametrize("jac", [None, lambda x: np.diag([12 * x[0] ** 2, 2 * x[1]])])
@@ -134,6 +134,7 @@ DECEPTIVE = {
     "a jump within the difference steps": (5465,),
     "ripples that look like noise": (6655, 1_000_007),
     "curvature that looks like noise, where F overflows further out": (7008285,),
+    "rounding in large values far out, which F does not have at x": (9015461,),
 }
 
 
@@ -160,6 +161,25 @@ def test_a_tail_that_cannot_be_confirmed_is_no_local_minimum():
     result = snl.solve(p.fun, 1.001 * p.x0, inplace=True, method="trust-region")
     assert np.abs(result.fun).max() < 1e-12
     assert result.success or "give ftol" in result.message
+
+
+def test_a_heavy_row_that_starts_at_zero_does_not_stop_newtons_method():
+    A, weights = laplacian(130), np.array([[1e-9], [1e9]])
+
+    def fun(w):
+        u, v = w
+        return np.array([A @ u + 1e-4 * (u * v - 9), A @ v + 1e-3 * (v - u * u)])
+
+    x0 = np.zeros((2, 130**2))
+    result = snl.solve(lambda w: weights * fun(w), x0, method="trust-region")
+    assert result.success and result.nit < 12
+    np.testing.assert_allclose(result.x, snl.solve(fun, x0).x, rtol=1e-7)
+
+
+def test_a_failure_names_the_worst_of_many_like_rows():
+    gaps = 1 + 0.1 * np.exp(-((np.arange(1000) - 600.0) ** 2))
+    result = snl.solve(lambda x: np.sin(x) + 1 + gaps, np.ones(1000), bounds=(0.5, 2))
+    assert "Furthest from zero: F[600]" in result.message
 
 
 def test_a_flat_direction_that_the_first_two_probes_miss():

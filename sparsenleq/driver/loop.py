@@ -246,9 +246,9 @@ class Run:
             elif last.status is Status.MAX_TIME:
                 residuals = [record.residual for record in self._history.records]
                 last = Stop(last.status, best.method._remark(residuals))
-            rows = worst_rows(point, layout, may_evaluate=not is_limit)
+            rows = worst_rows(point, model, layout, may_evaluate=not is_limit)
         except Stop as interruption:
-            last, rows = interruption, worst_rows(point, layout, may_evaluate=False)
+            last, rows = interruption, worst_rows(point, model, layout, may_evaluate=False)
         return Stop(last.status, f"{last.detail} {rows}".strip())
 
 

@@ -54,10 +54,12 @@ def diagnose(
     return stop
 
 
-def worst_rows(point: Iterate, layout: Layout, may_evaluate: bool) -> str:
-    """A sentence on the rows that are largest: for their own terms, if those may be sampled."""
+def worst_rows(point: Iterate, model: Model, layout: Layout, may_evaluate: bool) -> str:
+    """A sentence on the rows that are largest: for their own terms, if F may still be called."""
     badness = np.abs(point.f)
-    if may_evaluate:
+    if may_evaluate and model.has_linearised and model.jacobian().is_stored:
+        badness /= badness + model.terms(point.x)
+    elif may_evaluate:
         badness /= badness + sampled_terms(point, point.x, point.f, _LINES)
     named = [
         f"F[{index}] = {value:.3g}"
