@@ -69,7 +69,8 @@ class Result(OptimizeResult):
     attempts : list
         A record (``method``, ``status``, ``nit``, ``residual``) for each method that ran.
     structure, linear_solver, preconditioner : str or None
-        What was last used, such as ``"banded (1, 1)"``, ``"cg"`` and ``"amg"``.
+        What was last used, such as ``"banded (1, 1)"``, ``"cg"`` and ``"amg"``. The
+        preconditioner ``"lu"`` is a sparse LU that ``"auto"`` has chosen.
     history : list
         A record for each iteration: ``nit``, ``method``, ``residual`` (Euclidean norm), ``step``
         (maximum norm), ``radius``, ``length``, and the running totals ``inner_iterations``,

@@ -29,10 +29,10 @@ TINY = {
 
 
 @pytest.mark.parametrize(("name", "size"), TINY.items())
-def test_the_check_accepts_the_root_by_hand_and_nothing_near_it(name, size):
+def test_the_check_accepts_the_root_baseline_and_nothing_near_it(name, size):
     model = build(name, size)
     start = model.x0.copy()
-    root = model.by_hand()
+    root = model.baseline()
     assert np.array_equal(model.x0, start)
     assert abs(model.fun(root)).max() < 1e-6 * abs(model.fun(start)).max()
     assert model.right(root)

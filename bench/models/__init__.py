@@ -1,4 +1,4 @@
-"""Models of the kinds that users bring, each with the solver that a practised user writes for it.
+"""Models of the kinds that users bring, each with a baseline: a solver made for it alone.
 
 Every module of the three groups has a function ``build``, which takes a size and returns a `Model`:
 

@@ -1,4 +1,4 @@
-"""What a model is, and the Newton loop that a practised user would write for it by hand."""
+"""What a model is, and the Newton loop that serves as its baseline."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,16 +15,16 @@ class Model:
     fun: Callable  # fun(x) returns F, flat float64
     x0: np.ndarray  # the start that people in the field use
     right: Callable  # right(x): is this the physical root? Judged without the solver under test.
-    by_hand: Callable  # by_hand() returns the root the way a practised user gets it
+    baseline: Callable  # baseline() returns the root, by a solver made for this model
 
 
 class Unavailable(Exception):
     """A model cannot be built here. The message says what is missing."""
 
 
-def matches(x, measures, recorded, by_hand):
-    """Whether x has the measures on record or, if there are none, those of the root by hand."""
-    expected = measures(by_hand()) if recorded is None else recorded
+def matches(x, measures, recorded, baseline):
+    """Whether x has the measures on record or, if there are none, those of the baseline's root."""
+    expected = measures(baseline()) if recorded is None else recorded
     return np.allclose(measures(x), expected, rtol=1e-6, atol=0)
 
 

@@ -1,11 +1,11 @@
-"""`solve(fun, x0)` with no hint, beside the solver that a practised user writes for each model.
+"""`solve(fun, x0)` with no hint, beside a baseline that is made for each model.
 
     python -m bench.models                  the groups classic and development
     python -m bench.models all              held_out too
     python -m bench.models cavity held_out  any models and groups
     python -m bench.models --growth         time and memory from 1e5 to 1e6 unknowns
 
-"Speed" is the time by hand over that of sparsenleq, so above 1 sparsenleq is the faster.
+"Speed" is the baseline's time over that of sparsenleq, so above 1 sparsenleq is the faster.
 Compilation is excluded from both.
 """
 
@@ -61,14 +61,14 @@ def header(title, *columns):
 def compare(name, clock, max_time):
     """Prints one model's row. Returns the speed if the root is right, and otherwise None."""
     model = build(name)
-    root, by_hand = warm(model.by_hand, clock)
+    root, baseline = warm(model.baseline, clock)
     if not model.right(root):
-        raise RuntimeError(f"the hand-written solver of {name} fails its check")
+        raise RuntimeError(f"the baseline of {name} fails its check")
     result, seconds = warm(lambda: snl.solve(model.fun, model.x0, max_time=max_time), clock)
     outcome = verdict(model, result)
-    speed = by_hand / seconds if outcome == RIGHT else None
+    speed = baseline / seconds if outcome == RIGHT else None
     work = result.method, result.nit, result.nfev
-    times = f"{seconds:.2f}", f"{by_hand:.2f}", f"{speed:.2f}" if speed else ""
+    times = f"{seconds:.2f}", f"{baseline:.2f}", f"{speed:.2f}" if speed else ""
     row(name, f"{model.x0.size:,}", outcome, *work, *times)
     return speed
 
@@ -82,7 +82,7 @@ def table(group, names, clock, max_time):
         "Iterations",
         "Calls",
         "Seconds",
-        "By hand",
+        "Baseline",
         "Speed",
     )
     header(group, *columns)

@@ -1,4 +1,4 @@
-"""The Newton loops that a practised user writes: full steps, and coloured forward differences."""
+"""Plain Newton loops on SciPy and pyamg: full steps, and coloured forward differences."""
 
 from collections.abc import Callable
 from time import perf_counter

@@ -26,7 +26,7 @@ RECORDED = {  # u, v, w, T in the middle
     96: [-12.8815288, 3.49804642, 145.8745878, 0.5496022585],
     192: [-17.67586362, 4.45745104, 127.6427381, 0.61149275],
 }
-FINE = 128  # above this a solve by hand is too dear for a check
+FINE = 128  # above this the baseline is too dear for a check
 
 
 def build(m=96):
@@ -58,7 +58,7 @@ def build(m=96):
     x0[..., 3] = np.linspace(0, 1, m)
     x0 = x0.ravel()
 
-    def by_hand():
+    def baseline():
         jac = coloured_jacobian(sp.kron(star(m, m), np.ones((4, 4))))
         return newton(fun, x0, jac, factor=unpivoted_lu)
 
@@ -72,6 +72,6 @@ def build(m=96):
             near = np.allclose(measures(x), RECORDED[192], rtol=0.3, atol=0)
             small = abs(fun(x)).reshape(-1, 4) <= 1e-7 * abs(q).max((0, 1))
             return bounded and near and small.all()
-        return bounded and matches(x, measures, RECORDED.get(m), by_hand)
+        return bounded and matches(x, measures, RECORDED.get(m), baseline)
 
-    return Model(fun, x0, right, by_hand)
+    return Model(fun, x0, right, baseline)

@@ -36,7 +36,7 @@ def build(m=20_000):
         rate = ((n * p - NI**2) / (LIFETIME * (n + p + 2 * NI)))[1:-1]
         return np.r_[poisson(psi, n, p), np.diff(jn) / h - rate, np.diff(jp) / h + rate]
 
-    def by_hand():
+    def baseline():
         """Poisson's equation at frozen quasi-Fermi levels, then coupled Newton in scaled units."""
 
         def fields(inner):
@@ -60,6 +60,6 @@ def build(m=20_000):
         return [psi[m // 2], n[m // 4], n[m // 2], p[m // 2], p[3 * m // 4]]
 
     def right(x):
-        return x[m:].min() > 0 and matches(x, measures, RECORDED.get(m), by_hand)
+        return x[m:].min() > 0 and matches(x, measures, RECORDED.get(m), baseline)
 
-    return Model(fun, start[:, 1:-1].ravel(), right, by_hand)
+    return Model(fun, start[:, 1:-1].ravel(), right, baseline)

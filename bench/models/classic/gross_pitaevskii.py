@@ -56,7 +56,7 @@ def build(m=200):
         psi = psi / np.sqrt(area * (psi @ psi))
         return np.r_[psi, area * (psi @ (H @ psi) + BETA * (psi**2 @ psi**2))]
 
-    def by_hand():
+    def baseline():
         """Some split steps in imaginary time on one factorisation, then bordered Newton."""
         x, dt = x0, 0.02
         lu = symmetric_lu(sp.eye_array(m * m) + dt * H)
@@ -69,7 +69,7 @@ def build(m=200):
 
     def right(x):
         nodeless = (x[:-1] * np.sign(x[:-1].sum())).min() > -1e-6
-        return nodeless and matches(x, measures, RECORDED.get(m), by_hand)
+        return nodeless and matches(x, measures, RECORDED.get(m), baseline)
 
     x0 = normalised(np.exp(-(X**2 + GAMMA * Y**2) / 2))
-    return Model(fun, x0, right, by_hand)
+    return Model(fun, x0, right, baseline)

@@ -54,7 +54,7 @@ def build(ny=40):
 
     x0 = np.zeros(2 * nx * (ny + 1))
 
-    def by_hand():
+    def baseline():
         jac = coloured_jacobian(
             sp.kron(sp.kron(neighbours(nx), neighbours(ny + 1), format="csr"), np.ones((2, 2)))
         )
@@ -66,7 +66,7 @@ def build(ny=40):
 
     def right(x):
         near_elastica = np.abs(tip(x) / LENGTH + [0.388, 0.714]).max() < 0.02
-        recorded = matches(x, tip, RECORDED.get(ny), by_hand)
+        recorded = matches(x, tip, RECORDED.get(ny), baseline)
         return bool(deformation(x)[-1].min() > 0 and near_elastica and recorded)
 
-    return Model(fun, x0, right, by_hand)
+    return Model(fun, x0, right, baseline)

@@ -4,8 +4,8 @@
 
 Beyond r = 0.9 the obstacle continues along its tangent. The exact solution, which gives the
 boundary values, is psi up to the radius a with a^2 (1 - log(a / 2)) = 1, and a multiple of log(r /
-2) outside. Five-point differences on 256 x 256 interior nodes. The start is max(psi, 0). By hand, a
-primal-dual active-set method on a sequence of grids.
+2) outside. Five-point differences on 256 x 256 interior nodes. The start is max(psi, 0).
+The baseline is a primal-dual active-set method on a sequence of grids.
 """
 
 import numpy as np

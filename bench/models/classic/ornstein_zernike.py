@@ -6,7 +6,7 @@ at reduced density 0.8 and temperature 1. The unknown is the indirect correlatio
 midpoints spaced 0.005 sigma. The radial Fourier transform is a sine transform, so the Jacobian is
 dense. The start is zero. The physical root has a positive structure factor 1 / (1 - rho FT(c)).
 
-By hand, Anderson mixing.
+The baseline is Anderson mixing.
 """
 
 import numpy as np
@@ -46,7 +46,7 @@ def build(n=16_384):
         c = direct(gamma)
         return dk / (4 * np.pi**2 * r) * dst(k * DENSITY * c**2 / (1 - DENSITY * c), 4) - gamma
 
-    def by_hand():
+    def baseline():
         return anderson(fun, np.zeros(n))
 
     def measures(gamma):
@@ -55,6 +55,6 @@ def build(n=16_384):
 
     def right(gamma):
         stable = DENSITY * direct(gamma).max() < 1
-        return stable and matches(gamma, measures, RECORDED.get(n), by_hand)
+        return stable and matches(gamma, measures, RECORDED.get(n), baseline)
 
-    return Model(fun, np.zeros(n), right, by_hand)
+    return Model(fun, np.zeros(n), right, baseline)

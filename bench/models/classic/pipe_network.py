@@ -40,7 +40,7 @@ def build(nodes=20_000):
         dh = A @ head + fixed
         return At @ (np.sign(dh) * (abs(dh) / R) ** 0.54) + demand
 
-    def by_hand():
+    def baseline():
         """Newton on flows and heads together, with the flows eliminated and a floor on slopes."""
         flow, head = 0.3 * np.pi / 4 * diameter**2, np.full(n, LEVEL)
         for _ in range(100):
@@ -59,6 +59,6 @@ def build(nodes=20_000):
 
     def right(head):
         downhill = head.max() <= LEVEL + 1e-6
-        return downhill and matches(head, measures, RECORDED.get(nodes), by_hand)
+        return downhill and matches(head, measures, RECORDED.get(nodes), baseline)
 
-    return Model(fun, np.full(n, LEVEL), right, by_hand)
+    return Model(fun, np.full(n, LEVEL), right, baseline)

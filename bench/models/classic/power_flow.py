@@ -63,7 +63,7 @@ def build(case="case9241pegase"):
         both = sp.hstack([by_angle, by_size], format="csr")
         return sp.vstack([both[free].real, both[load].imag])
 
-    def by_hand():
+    def baseline():
         return newton(fun, x0, jac)
 
     def measures(x):
@@ -71,7 +71,7 @@ def build(case="case9241pegase"):
         return [angle.min(), angle.max(), size.min(), size.max(), size.mean()]
 
     def right(x):
-        return matches(x, measures, RECORDED.get(case), by_hand) and abs(fun(x)).max() < 1e-4
+        return matches(x, measures, RECORDED.get(case), baseline) and abs(fun(x)).max() < 1e-4
 
     x0 = np.r_[np.zeros(free.size), np.ones(load.size)]
-    return Model(fun, x0, right, by_hand)
+    return Model(fun, x0, right, baseline)

@@ -83,7 +83,7 @@ def build(m=10_000):
         inner = (y[:, 1:] + y[:, :-1]) / 2 - np.diff(y) * (m / PECLET)
         return (TAU * source - m * np.diff(np.hstack([FEED[:, None], inner, y[:, -1:]]))).ravel()
 
-    def by_hand():
+    def baseline():
         """Newton on scaled unknowns, interleaved so that the Jacobian is a narrow band."""
 
         def plain(z):
@@ -99,6 +99,6 @@ def build(m=10_000):
         return x.reshape(10, m)[:, -1]
 
     def right(x):
-        return x.min() > 0 and matches(x, measures, RECORDED.get(m), by_hand)
+        return x.min() > 0 and matches(x, measures, RECORDED.get(m), baseline)
 
-    return Model(fun, np.repeat(FEED, m), right, by_hand)
+    return Model(fun, np.repeat(FEED, m), right, baseline)

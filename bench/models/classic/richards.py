@@ -50,7 +50,7 @@ def build(m=200):
 
     x0 = np.full(m * m, DRY)
 
-    def by_hand():
+    def baseline():
         jac = coloured_jacobian(star(m, m))
         return newton(fun, x0, jac, factor=unpivoted_lu)
 
@@ -59,6 +59,6 @@ def build(m=200):
 
     def right(x):
         bounded = x.min() > DRY - 5 and x.max() < WET
-        return bounded and matches(x, measures, RECORDED.get(m), by_hand)
+        return bounded and matches(x, measures, RECORDED.get(m), baseline)
 
-    return Model(fun, x0, right, by_hand)
+    return Model(fun, x0, right, baseline)

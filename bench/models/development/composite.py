@@ -51,7 +51,7 @@ def build(m=36):
 
     x0 = np.zeros(m**3)
 
-    def by_hand():
+    def baseline():
         """Inexact Newton, with GMRES on classical algebraic multigrid."""
         return newton(fun, x0, coloured_jacobian(star(m, m, m)), factor=inexact)
 
@@ -65,4 +65,4 @@ def build(m=36):
         w = multigrid(matrix).solve(np.full(m**3, SOURCE), tol=1e-9, accel="cg")
         return close(x, 2 * np.sinh(np.arcsinh(1.5 * w) / 3))  # the root of u + u^3 / 3 = w
 
-    return Model(fun, x0, right, by_hand)
+    return Model(fun, x0, right, baseline)

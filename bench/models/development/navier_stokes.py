@@ -60,8 +60,8 @@ def build(m=112):
 
     x0 = np.zeros(root.size)
 
-    def by_hand():
+    def baseline():
         """The zero block needs pivoting, so SuperLU keeps its default ordering."""
         return newton(fun, x0, coloured_jacobian(pattern(m)))
 
-    return Model(fun, x0, lambda x: close(x, root), by_hand)
+    return Model(fun, x0, lambda x: close(x, root), baseline)

@@ -54,7 +54,7 @@ def build(m=200):
 
     x0 = np.zeros(m * m + 1)
 
-    def by_hand():
+    def baseline():
         differences = coloured_jacobian(star(m, m))
 
         def core(fun, x, f):
@@ -62,4 +62,4 @@ def build(m=200):
 
         return newton(fun, x0, core, factor=pinned_lu)
 
-    return Model(fun, x0, lambda x: close(x, np.r_[exact, MULTIPLIER]), by_hand)
+    return Model(fun, x0, lambda x: close(x, np.r_[exact, MULTIPLIER]), baseline)

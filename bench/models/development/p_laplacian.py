@@ -34,7 +34,7 @@ def build(m=200):
     def fun(x):
         return diffusion(x) - source
 
-    def by_hand():
+    def baseline():
         """Newton from the solution for p = 2, scaled to the least energy."""
         second = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(m, m))
         guess = unpivoted_lu(sp.kronsum(second, second)).solve(source)
@@ -43,4 +43,4 @@ def build(m=200):
         jac = coloured_jacobian(star(m, m) + slant + slant.T)
         return newton(fun, guess, jac, factor=unpivoted_lu)
 
-    return Model(fun, np.zeros(m * m), lambda x: close(x, root), by_hand)
+    return Model(fun, np.zeros(m * m), lambda x: close(x, root), baseline)

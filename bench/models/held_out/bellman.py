@@ -41,7 +41,7 @@ def build(m=200):
     def fun(x):
         return hamiltonian(x) - cost
 
-    def by_hand():
+    def baseline():
         """Policy iteration, which is Newton's method with full steps."""
         node = np.pad(np.arange(m * m).reshape(m, m), 1, "edge")
         targets = np.ravel([node[:-2, 1:-1], node[2:, 1:-1], node[1:-1, :-2], node[1:-1, 2:]])
@@ -60,4 +60,4 @@ def build(m=200):
                 return x
         raise RuntimeError("no convergence")
 
-    return Model(fun, np.zeros(m * m), lambda x: close(x, root), by_hand)
+    return Model(fun, np.zeros(m * m), lambda x: close(x, root), baseline)

@@ -34,7 +34,7 @@ def build(m=150):
 
     x0 = np.r_[old.ravel(), np.zeros(m * m)]
 
-    def by_hand():
+    def baseline():
         """Newton with the two equations swapped, which puts the Laplacians on the diagonal."""
         difference = m * (sp.eye_array(m - 1, m, k=1) - sp.eye_array(m - 1, m))
         stiffness = sp.kronsum(difference.T @ difference, difference.T @ difference)
@@ -55,4 +55,4 @@ def build(m=150):
             c = c - idctn(dctn((c - old) / STEP - laplacian(potential(c))) / implicit)
         return close(x, np.ravel([c, potential(c)]), fields=2)
 
-    return Model(fun, x0, right, by_hand)
+    return Model(fun, x0, right, baseline)

@@ -67,7 +67,7 @@ def build(rings=100):
         local = area * (reluctivity(square, iron)[0] * projected - density / 3)
         return np.bincount(triangles.ravel(), local.ravel())[:n]
 
-    def by_hand():
+    def baseline():
         stiffness = gx[:, None] * gx + gy[:, None] * gy
         where = np.repeat(triangles, 3, axis=0).ravel(), np.tile(triangles, (3, 1)).ravel()
 
@@ -85,6 +85,6 @@ def build(rings=100):
     def right(x):
         exact = ampere(abs(nodes[:n]))
         physical = abs(x - exact).max() < 10 / rings**2 * exact.max()
-        return physical and matches(x, measures, RECORDED.get(rings), by_hand)
+        return physical and matches(x, measures, RECORDED.get(rings), baseline)
 
-    return Model(fun, np.zeros(n), right, by_hand)
+    return Model(fun, np.zeros(n), right, baseline)

@@ -42,7 +42,7 @@ def build(m=180):
 
     x0 = np.zeros(m * m)
 
-    def by_hand():
+    def baseline():
         """Newton from the harmonic function on the same frame."""
         u = framed(x0)
         load = u[2:, 1:-1] + u[:-2, 1:-1] + u[1:-1, 2:] + u[1:-1, :-2]
@@ -51,4 +51,4 @@ def build(m=180):
         jac = coloured_jacobian(sp.kron(neighbours(m), neighbours(m), format="csr"))
         return newton(fun, harmonic, jac, factor=unpivoted_lu)
 
-    return Model(fun, x0, lambda x: close(x, root), by_hand)
+    return Model(fun, x0, lambda x: close(x, root), baseline)

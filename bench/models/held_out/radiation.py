@@ -46,7 +46,7 @@ def build(m=150):
 
     x0 = np.tile([WALL, emission(WALL)], m * m)
 
-    def by_hand():
+    def baseline():
         """Newton with G in units that make it a temperature, for a balanced test of the steps."""
         unit = np.tile([1, 3 * KAPPA * CONDUCTIVITY], m * m)
         second = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(m, m)) / h**2
@@ -60,4 +60,4 @@ def build(m=150):
 
         return unit * newton(lambda y: fun(unit * y), x0 / unit, jac, factor=unpivoted_lu)
 
-    return Model(fun, x0, lambda x: close(np.r_[x[::2], x[1::2]], root, fields=2), by_hand)
+    return Model(fun, x0, lambda x: close(np.r_[x[::2], x[1::2]], root, fields=2), baseline)
