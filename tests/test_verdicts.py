@@ -182,6 +182,11 @@ def test_a_failure_names_the_worst_of_many_like_rows():
     assert "Furthest from zero: F[600]" in result.message
 
 
+def test_a_row_that_fades_on_the_scale_to_which_an_edge_is_placed():
+    system = random_system(10_000_669)
+    assert not snl.solve(system.fun, system.x0, method="anderson", max_iter=100).success
+
+
 def test_a_flat_direction_that_the_first_two_probes_miss():
     system = random_system(8_010_035)
     assert not snl.solve(system.fun, system.x0, method="broyden", max_iter=100).success

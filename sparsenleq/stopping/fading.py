@@ -96,7 +96,8 @@ def _climb(
 ) -> tuple[bool, Vector]:
     """Whether the rows that have just risen go on as powers do, and the last heights seen.
 
-    One that leaps to its full height at once has no edge: it has faded on a finer scale.
+    One that leaps clear of its bound at once must go on for the whole climb. If it is near its full
+    height already, it has faded on a finer scale.
     """
     watched = rows & ~(_height(point, outside * w) <= bound)
     distance = _CLEAR**2 * (outside - inside)  # so that the edge's exact place does not matter
@@ -107,4 +108,5 @@ def _climb(
         if point.space.any((height > _STEEPEST * last)[watched].any()):
             return False, height
         watched &= ~(height >= _CLIMB * first)
-    return not point.space.any(not (height >= _CLEAR * first)[watched].all()), height
+    goes_on = (height >= _CLEAR * first) & (first <= _CLEAR * bound)
+    return not point.space.any(not goes_on[watched].all()), height
