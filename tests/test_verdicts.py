@@ -129,6 +129,7 @@ DECEPTIVE = {
     "faded, and linear in its last bits by chance": (4006587,),
     "faded, with no level way to be found": (4010349, 4024235),
     "faded, beside rows that explode a way off": (4011771,),
+    "faded, along a way so rough that little of the climb shows": (11010799,),
     "a jump, along which F is linear": (4007425,),
     "a jump that is tiny for the guessed size": (1223, 2289, 2937, 3527),
     "a jump within the difference steps": (5465,),

@@ -24,7 +24,7 @@ _STRIDE, _STRIDES = 16.0, 6  # out to a million sizes, where the way's own error
 _RISEN = 2.0**-6  # of the rise: far above what that error adds on a short way
 _FAR_NOISE = 2.0**-42  # of the rise, for each size of the way: the rounding error out there
 _FINEST = 2.0**-40  # of the way: how closely an edge is placed
-_CLIMB = 2.0**12  # the growth that is watched; an exponential makes 2^6 of it in one doubling
+_CLIMB = 2.0**15  # the growth that is watched; even tanh then exceeds _STEEPEST in some doubling
 _STEEPEST = 2.0**4.5  # the growth in one doubling at an edge, up to the fourth power
 _MOST_EDGES = 4  # that are examined; further rows are taken to be of the same kinds
 
@@ -96,8 +96,7 @@ def _climb(
 ) -> tuple[bool, Vector]:
     """Whether the rows that have just risen go on as powers do, and the last heights seen.
 
-    One that leaps clear of its bound at once must go on for the whole climb. If it is near its full
-    height already, it has faded on a finer scale.
+    They must do so for the whole climb. A row that fades could pass a shorter one by saturating.
     """
     watched = rows & ~(_height(point, outside * w) <= bound)
     distance = _CLEAR**2 * (outside - inside)  # so that the edge's exact place does not matter
@@ -108,5 +107,4 @@ def _climb(
         if point.space.any((height > _STEEPEST * last)[watched].any()):
             return False, height
         watched &= ~(height >= _CLIMB * first)
-    goes_on = (height >= _CLEAR * first) & (first <= _CLEAR * bound)
-    return not point.space.any(not goes_on[watched].all()), height
+    return not point.space.any(watched.any()), height
