@@ -145,9 +145,18 @@ def test_root_at_zero_that_rounding_has_moved(n):
     assert result.success and np.abs(result.x).max() < 1e-15 and result.nfev < 300
 
 
-def test_an_error_in_the_jacobian_does_not_cancel_a_jump():
-    system = random_system(3_003_849)
-    assert not snl.solve(system.fun, system.x0, method="homotopy", max_iter=100).success
+@pytest.mark.parametrize(
+    ("seed", "method"),
+    [
+        pytest.param(3_003_849, "homotopy", id="an error in J that cancels a jump"),
+        pytest.param(8_010_035, "broyden", id="a flat direction that two probes miss"),
+        pytest.param(10_000_669, "anderson", id="fading on the scale to which an edge is placed"),
+        pytest.param(12_001_031, "nonmonotone-bfgs", id="a zero start within remote noise"),
+    ],
+)
+def test_where_a_named_method_is_led_astray(seed, method):
+    system = random_system(seed)
+    assert not snl.solve(system.fun, system.x0, method=method, max_iter=100).success
 
 
 @pytest.mark.parametrize("seed", [8_000_412, 8_010_476, 8_013_692])
@@ -181,16 +190,6 @@ def test_a_failure_names_the_worst_of_many_like_rows():
     gaps = 1 + 0.1 * np.exp(-((np.arange(1000) - 600.0) ** 2))
     result = snl.solve(lambda x: np.sin(x) + 1 + gaps, np.ones(1000), bounds=(0.5, 2))
     assert "Furthest from zero: F[600]" in result.message
-
-
-def test_a_row_that_fades_on_the_scale_to_which_an_edge_is_placed():
-    system = random_system(10_000_669)
-    assert not snl.solve(system.fun, system.x0, method="anderson", max_iter=100).success
-
-
-def test_a_flat_direction_that_the_first_two_probes_miss():
-    system = random_system(8_010_035)
-    assert not snl.solve(system.fun, system.x0, method="broyden", max_iter=100).success
 
 
 def test_ripples_in_a_tiny_unit_do_not_excuse_an_error():

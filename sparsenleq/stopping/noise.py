@@ -41,6 +41,7 @@ class Level(NamedTuple):
 
     noise: Vector
     rise: Vector  # the change a way off, on its lower side
+    is_remote: bool = False  # whether the noise showed only on lines far longer than x
 
     def within(self, terms: Vector) -> "Level":
         """The same, but a row that has a slope rises no more than these terms of J make it.
@@ -49,7 +50,7 @@ class Level(NamedTuple):
         """
         linear = _WITHIN * _WAY_OFF * terms
         has_slope = self.noise < _FAR_SMALLER * linear
-        return Level(self.noise, np.where(has_slope, np.minimum(self.rise, linear), self.rise))
+        return self._replace(rise=np.where(has_slope, np.minimum(self.rise, linear), self.rise))
 
 
 def rounding_level(point: Point) -> Level | None:
@@ -67,7 +68,8 @@ def rounding_level(point: Point) -> Level | None:
         is_new = tried is None or point.space.any((sizes > _SAME * tried).any())
         most, spacing = hidden if part else (_FAR_SMALLER, _FINE)
         if is_new and (level := _measure(point, tried := sizes, most, spacing)):
-            return None if part and _is_ripple(point, level, sizes, most) else level
+            is_false = part and _is_ripple(point, level, sizes, most)
+            return None if is_false else level._replace(is_remote=part > 0)
     return None
 
 

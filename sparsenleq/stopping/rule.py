@@ -225,9 +225,8 @@ class ErrorRule:
         first = singular.first_residual(point)
         way = point.x - point.x0
         has_moved = point.relative(way - is_free * singular.projected(point, way, w)) > _LOOSEST
-        if (is_noisy or has_moved) and not point.space.any(
-            (first > _STANDS_OUT * level.noise).any()
-        ):
+        needs_progress = is_noisy or has_moved or level.is_remote  # or x0 itself may be the root
+        if needs_progress and not point.space.any((first > _STANDS_OUT * level.noise).any()):
             raise Stop(Status.ILL_CONDITIONED, "F was at that level from the start.")
         return Stop(Status.ROUNDING_LEVEL, NOT_UNIQUE * is_free)
 
