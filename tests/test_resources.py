@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 import sparsenleq as snl
-from sparsenleq.core import memory
+from sparsenleq.core import memory, threads
 from tests.linear.matrices import laplacian, ring
 from tests.systems import Cubic, leaves_arrays_behind
 
@@ -72,3 +72,10 @@ def test_memory_is_free_when_solve_returns(kind):
     fun = (lambda x: np.r_[grid(x[:-1]) + x[-1], x[:-1].mean() - 1]) if kind == "border" else grid
     x0, jvp = np.zeros(grid.n + (kind == "border")), grid.jvp if kind == "products" else None
     assert not leaves_arrays_behind(lambda: snl.solve(fun, x0, jvp=jvp))
+
+
+def test_a_limit_on_threads_holds_inside_a_solve():
+    seen = set()
+    with threads.limited(1):
+        snl.solve(lambda x: seen.add(threads.count()) or x - 1, [0.0])
+    assert seen == {1}

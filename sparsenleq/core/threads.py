@@ -33,8 +33,8 @@ def count() -> int:
 
 @contextmanager
 def limited(threads: int | None) -> Iterator[None]:
-    """Use at most this many threads inside the block; ``None`` sets no limit."""
-    token = _limit.set(threads)
+    """Use at most this many threads inside the block; ``None`` leaves the limit as it is."""
+    token = _limit.set(threads or _limit.get())
     try:
         yield
     finally:
