@@ -86,7 +86,7 @@ class Renewal:
         model, set_ups, first_norm = self._model, self._model.set_ups, system.norm
         is_factorised = self._inverse is not None and model.solver.is_exact
         pace = _Pace(system, _STALE_DIGIT if is_factorised else SLOW_DIGIT)
-        for step in iterate(system):
+        for step in _while_measurable(iterate(system), system):
             yield step
             if self._inverse is not None and model.set_ups != set_ups:
                 # The success test has formed a Jacobian, perhaps in the memory of M.
@@ -161,3 +161,12 @@ class _Pace:
         if self._system.norm <= self._goal:
             self._mark()
         return point.version >= self._last_step or point.residual.nfev >= self._last_call
+
+
+def _while_measurable(steps: Iterator[T], system: System) -> Iterator[T]:
+    """The methods divide by ||f||, which may underflow in the metric of M although F is no root."""
+    while system.norm != 0:
+        if (step := next(steps, None)) is None:
+            return
+        yield step
+    raise Stop()
