@@ -43,9 +43,9 @@ def diagnose(
         return Stop(Status.DOMAIN_ERROR)
     if not model.has_linearised and point.space.size > _WORTH_A_JACOBIAN:
         return stop
-    if not point.space.any((np.abs(point.f) > _LAST_DIGITS * model.terms(point.x)).any()):
+    if _is_within(point, _LAST_DIGITS * model.terms(point.x)):
         return Stop(Status.ILL_CONDITIONED)
-    if _is_small_for_the_start(point, model):
+    if _is_within(point, _ACCURATE * model.terms(np.maximum(np.abs(point.x), point.first_sizes()))):
         return Stop(Status.STALLED, _UNCONFIRMED)
     if _is_minimum(point, model):
         return Stop(Status.LOCAL_MINIMUM)
@@ -120,9 +120,8 @@ def _active_bound(point: Iterate, layout: Layout) -> Stop | None:
     return Stop(Status.ACTIVE_BOUND, f"Unknown {name} is at its {side} bound {value:g}{others}.")
 
 
-def _is_small_for_the_start(point: Iterate, model: Model) -> bool:
-    terms = model.terms(np.maximum(np.abs(point.x), point.first_sizes()))
-    return not point.space.any((np.abs(point.f) > _ACCURATE * terms).any())
+def _is_within(point: Iterate, bound: Vector) -> bool:
+    return not point.space.any((np.abs(point.f) > bound).any())
 
 
 def _is_minimum(point: Iterate, model: Model) -> bool:
