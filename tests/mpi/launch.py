@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).parents[2]
 # Ranks may share a core, and MUMPS is then a hundred times slower unless MPICH sleeps as it polls.
@@ -13,12 +14,18 @@ YIELDING = {
 
 
 def mpiexec(ranks, *arguments):
-    """What this Python prints on so many ranks."""
+    """What this Python prints on so many ranks, one rank after another.
+
+    Each writes to its own file, since on one stream their output mixes, even within a line.
+    """
     launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    command = [launcher, "-n", str(ranks), sys.executable, "-m", "mpi4py", *arguments]
+    program = ["-n", str(ranks), sys.executable, "-m", "mpi4py", *arguments]
     environment = os.environ | {"MPIEXEC_TIMEOUT": "400"} | (YIELDING if ranks > 2 else {})
-    run = subprocess.run(
-        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=420
-    )
-    assert run.returncode == 0, run.stderr
-    return run.stdout
+    with TemporaryDirectory() as folder:
+        command = [launcher, "-outfile-pattern", f"{folder}/%r", *program]
+        run = subprocess.run(
+            command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=420
+        )
+        printed = "".join(file.read_text() for file in sorted(Path(folder).iterdir()))
+    assert run.returncode == 0, run.stderr + run.stdout + printed
+    return printed
