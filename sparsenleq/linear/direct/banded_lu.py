@@ -33,7 +33,7 @@ from sparsenleq.core.threads import GRAIN, split, together
 from sparsenleq.core.vectors import Space, Vector, axpy
 from sparsenleq.linear.direct.dense_lu import DenseLU
 from sparsenleq.linear.direct.sparse_lu import Analysis, SparseLU
-from sparsenleq.linear.direct.streamed import MOST_DIAGONALS, NEGLIGIBLE, StreamedLU
+from sparsenleq.linear.direct.streamed import MOST_DIAGONALS, NEGLIGIBLE, STRETCH, StreamedLU
 from sparsenleq.linear.direct.units import WEAK, Units, refined, row_weight
 from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.matrices import Band
@@ -268,7 +268,7 @@ def _eliminate(
             if reach > k + u:
                 for q in range(u + 1, l + u + 1):
                     lu[l - i + q, k + i] -= multiplier * lu[l + q, k]
-        if l > 1 and k % 256 == 255:  # fill-in decays too, as between the halves of a folded ring
+        if l > 1 and k % STRETCH == STRETCH - 1:  # fill-in decays too, as across a folded ring
             for i in range(1, l + 1):
                 for q in range(l + u + 1):
                     if abs(lu[q, k + i]) < _DECAYED * abs(lu[l, k + i]):
@@ -294,7 +294,7 @@ def _forward(lu: Vector, swaps: Any, swapped: bool, lower: Sized, b: Vector, x: 
                 x[k + i] -= lu[l - i, k + i] * y
         if k + 1 < rows:
             y = x[k + 1] - lu[l - 1, k + 1] * y if l else x[k + 1]
-        if k % 256 == 255:
+        if k % STRETCH == STRETCH - 1:
             y = y if abs(y) > NEGLIGIBLE or y != y else 0.0
             _flush(x, k + 2, min(k + l + 1, rows))
     if swaps.size < rows:
@@ -313,7 +313,7 @@ def _backward(U: Vector, columns: int, upper: Sized, x: Vector) -> None:
                 total -= U[q, k] * x[k + q]
         y = total * U[0, k] - (U[1, k] * U[0, k]) * y if u else total * U[0, k]
         x[k] = y
-        if k % 256 == 255:
+        if k % STRETCH == STRETCH - 1:
             _flush(x, k, min(k + u, columns))
             y = x[k]
 

@@ -39,6 +39,7 @@ MOST_DIAGONALS = 13
 _BLOCK = 48_000  # entries, which fit in a core's own cache
 _LARGEST = 4.0  # of |U_iq|; the pivoting solver, too, exchanges no rows below this
 NEGLIGIBLE = 1e-290  # a decaying solution is cut off here: subnormal arithmetic is slow
+STRETCH = 256  # rows between two such cuts; a test in each row would triple what it waits for
 
 
 class StreamedBand(Band):
@@ -157,15 +158,15 @@ def _forward(
     y = _registers()  # of the l rows before
     for j in range(l):
         y[j] = 0.0
-    for i in range(np.uintp(rows)):
-        total = lu[l, i] * b[i]
-        for j in range(l):
-            total -= lu[j, i] * y[j]
-            y[j] = y[j + 1] if j + 1 < l else total
-        x[i] = total
-        if np.uint8(i) == 0:
+    for start in range(0, rows, STRETCH):
+        for i in range(np.uintp(start), np.uintp(min(start + STRETCH, rows))):
+            total = lu[l, i] * b[i]
             for j in range(l):
-                y[j] = 0.0 if abs(y[j]) < NEGLIGIBLE else y[j]
+                total -= lu[j, i] * y[j]
+                y[j] = y[j + 1] if j + 1 < l else total
+            x[i] = total
+        for j in range(l):
+            y[j] = 0.0 if abs(y[j]) < NEGLIGIBLE else y[j]
 
 
 @kernel
@@ -177,13 +178,13 @@ def _backward(
     ahead = _registers()  # x of the u rows after, the furthest first
     for q in range(u):
         ahead[q] = x[rows - solved + u - 1 - q]
-    for k in range(rows - solved):
-        i = np.uintp(rows - solved - 1 - k)
-        total = x[i]
-        for q in range(u):
-            total -= lu[l + u - q, i] * ahead[q]
-            ahead[q] = ahead[q + 1] if q + 1 < u else total
-        x[i] = total
-        if np.uint8(i) == 0:
+    for stop in range(rows - solved, 0, -STRETCH):
+        for k in range(min(STRETCH, stop)):
+            i = np.uintp(stop - 1 - k)
+            total = x[i]
             for q in range(u):
-                ahead[q] = 0.0 if abs(ahead[q]) < NEGLIGIBLE else ahead[q]
+                total -= lu[l + u - q, i] * ahead[q]
+                ahead[q] = ahead[q + 1] if q + 1 < u else total
+            x[i] = total
+        for q in range(u):
+            ahead[q] = 0.0 if abs(ahead[q]) < NEGLIGIBLE else ahead[q]
