@@ -205,6 +205,26 @@ def test_sweeps_by_diagonals_are_those_by_rows(build, count, monkeypatch):
     np.testing.assert_allclose(*results, atol=1e-11)
 
 
+@pytest.mark.parametrize("kind", [GaussSeidel, smoother_for])
+def test_stacked_fields_are_swept_one_after_another_on_all_threads(kind, monkeypatch):
+    """Each field has three parts that touch no other, so the cuts change nothing."""
+    monkeypatch.setattr(threads, "count", lambda: 3)
+    field = sp.block_diag([convection(170)] * 3)
+    field = diagonal(4 / field.diagonal()) @ field
+    field += 4 * (same := sp.eye_array(field.shape[0]))
+    A = sp.block_array([[field, 2 * same], [-same, field]], format="csr").sorted_indices()
+    n = A.shape[0]
+    smoother = kind(A, np.ones(n), np.repeat(np.int8([0, 1]), n // 2), np.float64)
+    assert list(map(len, smoother._stages)) == [3, 3]
+    assert (type(smoother) is GaussSeidel) == (kind is GaussSeidel)
+    b, (x, r, y) = random(n), np.full((3, n), np.nan)
+    smoother.down(b, x, r)
+    smoother.up(b, x, y)
+    np.testing.assert_allclose(sp.tril(A) @ x, b, atol=1e-12)
+    np.testing.assert_allclose(r, b - A @ x, atol=1e-12)
+    np.testing.assert_allclose(sp.triu(A) @ y + sp.tril(A, -1) @ x, b, atol=1e-12)
+
+
 @pytest.mark.parametrize("build", [jumps, triangles, quasi_definite, lambda m: -anisotropic(m)])
 def test_cycle_is_linear_and_symmetric(build):
     A = sp.csr_array(build(240))  # large enough for threads

@@ -219,7 +219,8 @@ def _scale_rows(lo: int, hi: int, A: Rows, weights: Vector) -> None:
 @kernel
 def _add_product(lo: int, hi: int, P: Rows, v: Vector, out: Vector) -> None:
     starts, columns, values = P
-    for i in range(lo, hi):
+    starts, out = starts[lo : hi + 1], out[lo:hi]
+    for i in range(out.size):
         total = out[i]
         for k in range(starts[i], starts[i + 1]):
             total += values[k] * v[columns[k]]

@@ -44,11 +44,11 @@ class StencilGaussSeidel(GaussSeidel):
         self._stencil = data, *self._sides
 
     def down(self, b: Vector, x: Vector, residual: Vector) -> None:
-        self._run(_forward, *self._stencil, self._scales, b, x)
-        self._run(_residual, *self._stencil, self._pivots, x, residual)
+        self._run(_forward, *self._stencil, self._scales, b, x, in_stages=True)
+        self._run(_residual, *self._stencil, self._pivots, x, residual, in_stages=True)
 
     def up(self, b: Vector, x: Vector, y: Vector) -> None:
-        self._run(_backward, *self._stencil, self._scales, b, x, y)
+        self._run(_backward, *self._stencil, self._scales, b, x, y, order=-1, in_stages=True)
 
 
 @kernel
@@ -66,21 +66,40 @@ def _divide(lo: int, hi: int, A: Rows, pivots: Vector, offsets: Indices, data: A
 
 @kernel
 def _forward(
-    lo: int, hi: int, data: Any, lower: Any, upper: Any, scales: Vector, b: Vector, x: Vector
+    lo: int,
+    hi: int,
+    data: Any,
+    lower: Any,
+    upper: Any,
+    scales: Vector,
+    b: Vector,
+    x: Vector,
+    first: int,
+    last: int,
 ) -> None:
-    main, last = len(lower), 0.0
+    main, near = len(lower), x[lo - 1] if 0 < lo == first else 0.0
     for row in range(lo, hi):
         i = np.uint64(row)
         total = scales[i] * b[i]
         for k in range(main - 1):
-            if row + lower[k] >= lo:
-                total -= data[k, i] * x[np.uint64(row + lower[k])]
-        x[i] = last = total - data[main - 1, i] * last
+            j = row + lower[k]
+            if j >= lo or 0 <= j < first:
+                total -= data[k, i] * x[np.uint64(j)]
+        x[i] = near = total - data[main - 1, i] * near
 
 
 @kernel
 def _residual(
-    lo: int, hi: int, data: Any, lower: Any, upper: Any, pivots: Vector, x: Vector, out: Vector
+    lo: int,
+    hi: int,
+    data: Any,
+    lower: Any,
+    upper: Any,
+    pivots: Vector,
+    x: Vector,
+    out: Vector,
+    first: int,
+    last: int,
 ) -> None:
     main = len(lower)
     for start in range(lo, hi, _BLOCK):
@@ -88,8 +107,8 @@ def _residual(
         multiply_diagonals(start, stop, data[main:], upper, x, out, False)
         for i in range(np.uint64(start), np.uint64(stop)):
             out[i] *= -pivots[i]
-    for k in range(main):  # the couplings to the block before
-        for row in range(max(lo, -lower[k]), min(hi, lo - lower[k])):
+    for k in range(main):  # the couplings to the stage's blocks before this one
+        for row in range(max(lo, first - lower[k]), min(hi, lo - lower[k])):
             out[row] -= pivots[row] * data[k, row] * x[row + lower[k]]
 
 
@@ -104,8 +123,10 @@ def _backward(
     b: Vector,
     x: Vector,
     y: Vector,
+    first: int,
+    last: int,
 ) -> None:
-    main, last = len(lower), x[hi] if hi < x.size else 0.0
+    main, near = len(lower), x[hi] if hi < last else y[hi] if hi < x.size else 0.0
     for row in range(hi - 1, lo - 1, -1):
         i = np.uint64(row)
         total = scales[i] * b[i] - data[main, i] * x[i]
@@ -114,8 +135,8 @@ def _backward(
                 total -= data[k, i] * x[np.uint64(row + lower[k])]
         for k in range(2, len(upper)):
             j = row + upper[k]
-            if j < hi:
+            if j < hi or last <= j < x.size:
                 total -= data[main + k, i] * y[np.uint64(j)]
-            elif j < x.size:
+            elif j < last:
                 total -= data[main + k, i] * x[np.uint64(j)]
-        y[i] = last = total - data[main + 1, i] * last
+        y[i] = near = total - data[main + 1, i] * near
