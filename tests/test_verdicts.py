@@ -174,6 +174,13 @@ def test_a_tail_that_cannot_be_confirmed_is_no_local_minimum():
     assert result.success or "give ftol" in result.message
 
 
+def test_a_failure_is_explained_by_the_jacobian_at_the_point_returned():
+    p = problems.get("brent")
+    result = snl.solve(p.fun, 10 * p.x0, inplace=True)
+    assert np.abs(result.fun).max() < 1e-12
+    assert result.success or "give ftol" in result.message
+
+
 def test_a_heavy_row_that_starts_at_zero_does_not_stop_newtons_method():
     A, weights = laplacian(130), np.array([[1e-9], [1e9]])
 

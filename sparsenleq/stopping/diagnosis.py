@@ -43,6 +43,7 @@ def diagnose(
         return Stop(Status.DOMAIN_ERROR)
     if not model.has_linearised and point.space.size > _WORTH_A_JACOBIAN:
         return stop
+    model.jacobian()  # the one at hand may be from where another stage ended
     if _is_within(point, _LAST_DIGITS * model.terms(point.x)):
         return Stop(Status.ILL_CONDITIONED)
     if _is_within(point, _ACCURATE * model.terms(np.maximum(np.abs(point.x), point.first_sizes()))):
