@@ -27,6 +27,7 @@ from sparsenleq.status import Status, Stop
 
 _REFITS = 3  # of guessed sizes; each can shorten a step 1e12 times
 _RETREATS = 3  # halfway back, by exponent, from a lengthened step at which F overflows
+_KINK = 2.0**-8  # between one-sided differences; noise and curvature part them by less
 _RUNGS = 9  # of the ladder of steps, which then differ about 32 times
 
 
@@ -87,7 +88,8 @@ class Coloured(Differences):
                 h *= self._signs
             if self._exactly(h):
                 break
-            if not steps.central or self._central(h) == math.inf:
+            is_two_sided = steps.central or point.scales.among_kinks
+            if not is_two_sided or self._central(h) == math.inf:
                 self._within_domain(h)
             if steps.rule is not None:
                 break
@@ -168,7 +170,11 @@ class Coloured(Differences):
         with point.pool.take(1) as (other,):
             for colour, response in enumerate(self.compression.responses):
                 self._respond(colour, ahead, response)
-                response -= self._respond(colour, behind, other)
+                self._respond(colour, behind, other)
+                if point.scales.among_kinks:
+                    split(_steeper, h.size, response, point.f, other)
+                else:
+                    response -= other
         return self._assemble(point.space.zeros(), ahead - behind)
 
     def _respond(self, colour: int, h: Vector, out: Vector) -> Vector:
@@ -224,3 +230,17 @@ def _move(lo: int, hi: int, out: Vector, x: Vector, h: Vector, colours: Any, col
     for i in range(out.size):
         step = h[i]
         out[i] = x[i] + (step if colours[i] == colour else 0.0)
+
+
+@kernel
+def _steeper(lo: int, hi: int, ahead: Vector, f: Vector, behind: Vector) -> None:
+    """The central difference, but twice the larger one-sided change where the two differ.
+
+    In min(a, b) with a steep a, a step that raises a is cut short by b. Were that so for the
+    diagonal alone, the row would belong to neither branch. The other side is never cut short too.
+    """
+    for i in range(np.uint64(lo), np.uint64(hi)):
+        forward, backward = ahead[i] - f[i], f[i] - behind[i]
+        is_kink = abs(forward - backward) > _KINK * abs(forward + backward)
+        steeper = forward if abs(forward) > abs(backward) else backward
+        ahead[i] = 2 * steeper if is_kink else forward + backward

@@ -8,16 +8,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sparsenleq.core.vectors import EPS
+from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.globalization.chord import Chord
 from sparsenleq.globalization.damping import Damping
 from sparsenleq.globalization.line_search import backtrack
+from sparsenleq.globalization.relaxation import Relaxation
 from sparsenleq.methods.base import Method, Step, require
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.status import Status, Stop
 
-_UNGUARDED_RTOL = 1e-5  # no test catches a poor step, and among kinks those go round in circles
+_UNGUARDED_RTOL = 1e-5  # no test catches a poor step
+_BRANCH_RTOL = 1e-7  # in min(a, b), what a solve leaves of a must not exceed a small b
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +59,7 @@ class Newton(Method):
                 if (c := model.correction(rtol, fresh=True)) is None:
                     raise Stop(Status.LINEAR_SOLVER)
                 if not self.line_search:
-                    factor = backtrack(point, c, lambda _, trial: trial < math.inf, 0.5, sign=-1.0)
+                    factor = _full_step(point, c, -1.0)
                 elif (factor := damping.search() or 0.0) == 0:
                     raise Stop()
                 chord.accept(factor)
@@ -66,11 +68,25 @@ class Newton(Method):
 
 @dataclass(frozen=True, kw_only=True)
 class AmongKinks(Newton):
-    """A stage of ``"auto"``: full steps on a piecewise smooth F, which is the active-set method."""
+    """A stage of ``"auto"``: full steps on a piecewise smooth F, which is the active-set method.
+
+    `Relaxation` hastens it while rows keep changing their branch.
+    """
 
     line_search: bool = False
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        if point.residual.precision == EPS:
-            point.scales.expect_kinks()
-        return super()._steps(point, model)
+        point.scales.among_kinks = point.residual.precision == EPS  # or no step can be shorter
+        relaxation = Relaxation(point, model)
+        while (c := model.correction(_BRANCH_RTOL, fresh=True)) is not None:
+            factor = _full_step(point, c, -1.0)
+            if (d := relaxation.step()) is not None:
+                _full_step(point, d, 1.0)
+            point.accept()
+            yield Step(length=factor)
+        raise Stop(Status.LINEAR_SOLVER)
+
+
+def _full_step(point: Iterate, d: Vector, sign: float) -> float:
+    """Try the step, halved while F is undefined. Returns the part of it that is left."""
+    return backtrack(point, d, lambda _, trial: trial < math.inf, 0.5, sign)

@@ -33,8 +33,8 @@ class Scales:
     ----------
     are_guessed
         Whether the floors come from x0 alone, and no differences have tested them yet.
-    reach
-        The factor by which difference steps are shorter than usual.
+    among_kinks
+        Whether F is taken to be piecewise smooth. A step across a kink mixes two branches.
     """
 
     def __init__(self, space: Space) -> None:
@@ -43,11 +43,12 @@ class Scales:
 
     def start(self, x0: Vector) -> None:
         self.at_start(x0, self.floor)
-        self.are_guessed, self.reach = True, 1.0
+        self.are_guessed, self.among_kinks = True, False
 
-    def expect_kinks(self) -> None:
-        """A step across a kink mixes two branches in one row of J, so shorten them all."""
-        self.reach = _AMONG_KINKS
+    @property
+    def reach(self) -> float:
+        """The factor by which difference steps are shorter than usual, to cross fewer kinks."""
+        return _AMONG_KINKS if self.among_kinks else 1.0
 
     def at_start(self, x0: Vector, out: Vector) -> Vector:
         """The sizes that x0 suggests.

@@ -30,6 +30,8 @@ class Watchdog:
     def observe(self, step: Step) -> None:
         point = self._point
         error = point.relative_step / min(step.length, 1.0) if step.length else math.inf
+        if not self.iterations:  # a full step may leap uphill, and progress counts from there
+            self._norms[0] = max(self._norms[0], point.norm)
         self._norms.append(min(self._norms[-1], point.norm))
         self._errors.append(min(self._errors[-1], error))
         damped = step.length if self._newton and step.length and step.length < 1 else 0.0

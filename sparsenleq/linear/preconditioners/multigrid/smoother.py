@@ -195,7 +195,7 @@ def _backward(
 
 
 @kernel
-def _subtract(total: float, matrix: Rows, i: np.uint64, x: Vector) -> float:
+def _subtract(total: float, matrix: Rows, i: Any, x: Vector) -> float:
     starts, columns, values = matrix
     for k in range(starts[i], starts[i + np.uint64(1)]):
         total -= values[k] * x[columns[k]]
@@ -203,7 +203,7 @@ def _subtract(total: float, matrix: Rows, i: np.uint64, x: Vector) -> float:
 
 
 @kernel
-def _subtract_back(total: float, matrix: Rows, i: np.uint64, x: Vector) -> float:
+def _subtract_back(total: float, matrix: Rows, i: Any, x: Vector) -> float:
     """A backward sweep reads each row backward too. Memory then streams one way, which the
     processor can foresee, and the entry that the sweep waits for comes last.
     """
