@@ -9,7 +9,7 @@ grows without bound near a root, where the method becomes Newton's.
 
 A constraint has no time derivative, and takes no shift: Coffey, Kelley and Keyes, "Pseudotransient
 continuation and differential-algebraic equations" (2003). A step removes its violation in full,
-unless the time step has had to be cut.
+unless the time step has had to be cut. `model.inertia` finds such rows, and reversed fields.
 """
 
 import math
@@ -41,6 +41,7 @@ class PseudoTransient(Method):
         The first time step. By default, the time scale that J has along F.
     sign : {1, -1}, optional
         Follow x' = sign F. By default, the flow that the trace of J at the start makes stable.
+        A field whose diffusion would then run backward takes the other sign.
     """
 
     name: ClassVar[str] = "pseudo-transient"
@@ -58,9 +59,9 @@ class PseudoTransient(Method):
         with point.pool.take(3) as (b, c, error):
             while True:
                 model.jacobian()
-                M = model.inertia()
+                M = model.inertia(sigma)
                 for cuts in range(_MOST_CUTS):
-                    np.multiply(M + (1 - M) / _SHORTER**cuts, point.f, out=b)
+                    np.multiply(np.where(M == 0, _SHORTER**-cuts, 1.0), point.f, out=b)
                     if model.solve(b, c, _RTOL, shift=sigma) < _USEFUL:
                         trial = point.try_step(c, -1.0)
                         combine(error, 1.0, point.trial_f, -sigma, M * c)

@@ -142,6 +142,13 @@ class Model:
         self._linear.regularise()
         self._corrected_at = -1
 
+    def rough_correction(self, rtol: float) -> Vector | None:
+        """`correction` without its smoothest part, which is where errors in J tell."""
+        self.jacobian()
+        self._linear.regularise(strongly=True)
+        self._corrected_at = -1
+        return self.correction(rtol)
+
     def raise_floors(self) -> bool:
         """Measure each unknown that has all but vanished by the size that J gives it.
 
@@ -167,10 +174,10 @@ class Model:
         self.jacobian(or_earlier=True)
         return self._linear.row_scales()
 
-    def inertia(self) -> Vector | float:
-        """The diagonal of M in a flow M x' = F, which is zero for constraints."""
+    def inertia(self, shift: float) -> Vector | float:
+        """The diagonal of M in J + shift M; see `model.inertia`."""
         self.jacobian(or_earlier=True)
-        return self._linear.inertia()
+        return self._linear.inertia(math.copysign(1.0, shift))
 
     def equilibrate(self) -> bool:
         """Have an iterative solver weigh all rows alike. Tells whether that is a change."""

@@ -11,9 +11,9 @@ from sparsenleq.jacobian.steps import power_of_two
 from sparsenleq.linear.base import LinearSolver
 from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.operator import Apply, Operator
+from sparsenleq.model.inertia import inertia
 
 _SAMPLES = 3  # random products that stand for |J| v; all three cancel to 1% in one row of 1e5
-_MANY, _SMALL = 0.4, 100  # a third of a flow's rows are constraints; a small system has no fields
 _LARGEST_RIDGE = 2.0**-20  # well above the error in differences, and well below a small system's J
 
 
@@ -50,7 +50,7 @@ class Linearisation:
         self.structure: str | None = None
         self._version, self._structure_version = -1, source.structure_version
         self._earlier_iterations = 0
-        self._inertia: Vector | float | None = None
+        self._inertia: tuple[float, Vector | float] | None = None
         self.is_regularised = self._equilibrates = False
 
     def reset(self) -> None:
@@ -114,19 +114,22 @@ class Linearisation:
         return np.where(rows > 1e-290, rows, 1.0)
 
     def _ridge(self) -> Vector:
-        """A diagonal that makes a singular J regular, and leaves the rest of its spectrum alone.
-
-        A second-order operator on n points has eigenvalues down to about 1 / n^2 of its entries.
-        """
+        """A diagonal that makes a singular J regular."""
         point, space = self._point, self._point.space
         assert self.J is not None
         sizes, rows = point.sizes(), self.row_scales()
         v = space.random(83)
         sign = math.copysign(1.0, space.dot(v, self.J @ (v * sizes) / rows))  # of the diagonal
-        return sign * min(max(space.size**-2 / 64, 4 * EPS), _LARGEST_RIDGE) * rows / sizes
+        return sign * self._strength * rows / sizes
 
-    def regularise(self) -> None:
-        """Solve with J plus its `_ridge`, until J is renewed."""
+    def regularise(self, strongly: bool = False) -> None:
+        """Solve with J plus its `_ridge`, until J is renewed.
+
+        Unless ``strongly``, that leaves the rest of the spectrum alone: a second-order operator on
+        n points has eigenvalues down to about 1 / n^2 of its entries.
+        """
+        least = math.inf if strongly else max(self._point.space.size**-2 / 64, 4 * EPS)
+        self._strength = min(least, _LARGEST_RIDGE)
         self.is_regularised, self._shift = True, math.nan
 
     def equilibrate(self) -> bool:
@@ -141,23 +144,12 @@ class Linearisation:
         self._renew_solver()
         return True
 
-    def inertia(self) -> Vector | float:
-        """The diagonal of M in a flow M x' = F: zero in the rows of constraints, and otherwise 1.
-
-        A constraint is a row that reads other unknowns but not its own, as that of a multiplier
-        does. If many rows are such, the equations are merely in another order than the unknowns.
-        """
-        J, space = self.J, self._point.space
-        assert J is not None
-        if self._inertia is None:
-            self._inertia = 1.0
-            if J.has_entries and not J.entries_are_costly and space.size > _SMALL:
-                is_constraint = (J.entries().diagonal() == 0) & (
-                    self.terms(self._point.sizes()) > 0
-                )
-                if 0 < space.sum(float(is_constraint.sum())) < _MANY * space.size:
-                    self._inertia = 1.0 - is_constraint
-        return self._inertia
+    def inertia(self, sign: float) -> Vector | float:
+        """The diagonal of M in the flow M x' = -sign F."""
+        assert self.J is not None
+        if self._inertia is None or self._inertia[0] != sign:
+            self._inertia = sign, inertia(self._point, self.J, sign)
+        return self._inertia[1]
 
     def solve(
         self, b: Vector, x: Vector, rtol: float, shift: float = 0.0, transpose: bool = False
@@ -195,7 +187,9 @@ class Linearisation:
         J = self.J
         assert J is not None
         if shift or self.is_regularised:
-            J = J.shifted(shift * self.inertia() if shift else self._ridge())
+            J = J.shifted(
+                shift * self.inertia(math.copysign(1.0, shift)) if shift else self._ridge()
+            )
         if self._equilibrates:
             self._factors = power_of_two(1 / self.row_scales()), power_of_two(self._point.sizes())
             J = J.scaled(*self._factors)

@@ -10,6 +10,7 @@ import numpy as np
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector, axpy, combine, scale
+from sparsenleq.linear import csr
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 
@@ -19,6 +20,7 @@ _SAMPLE_MARGIN = 8.0  # one sample of the uncertainty is seldom smaller than the
 _ROUGH = 0.05  # the relative residual of a solve whose result is needed only in size
 _ACROSS = (4.0, 2.0)  # corrections past x; at just one, an error in J could cancel a jump
 _STRAIGHT = 0.125  # of |J| |c|; a jump that Newton's method hops over is as high as all of it
+_FAINT = 2.0**-13  # of its row's terms; the error of a difference can be as large as this
 _ROW_MARGIN = 16.0  # on a row's terms, which may be sampled, and whose last digits are noise
 
 
@@ -49,12 +51,22 @@ def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
         allowed = model.terms(
             combine(x, _STRAIGHT, np.abs(c, out=x), rounding, np.abs(point.x, out=f))
         )
-        allowed += _UNDERFLOW
+        allowed += _UNDERFLOW + max(_ACROSS) * _from_faint_entries(point, model, c)
         for length in _ACROSS:
             point.residual.evaluate(combine(x, 1.0, point.x, -length, c), f)
             if space.max_ratio(axpy(length, change, axpy(-1.0, point.f, f)), allowed) > 1:
                 return False
     return True
+
+
+def _from_faint_entries(point: Iterate, model: Model, c: Vector) -> Vector | float:
+    """The part of |J| |c| that may be all error: differences give u^3 a slope where u is zero."""
+    J = model.jacobian(or_earlier=True)
+    if not J.is_stored or model.source.is_supplied:
+        return 0.0
+    A, sizes = abs(J.entries().tocsr()), point.sizes()
+    A.data[csr.scaled(A, 1 / (A @ sizes + _UNDERFLOW), sizes).data > _FAINT] = 0.0
+    return A @ np.abs(c)
 
 
 def neglects_rows(point: Iterate, model: Model, xtol: float) -> bool:

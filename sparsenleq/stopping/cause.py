@@ -8,7 +8,7 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.stopping.rows import residual_at
 
-_FAR, _SPACING = 2.0**-2, 2.0**-6  # parts of the Newton step: where F is examined, and how finely
+_FAR, _SPACING = 2.0**-2, 2.0**-9  # parts of the Newton step: where F is examined, and how finely
 _STRAIGHT = 0.05  # of the bend that a parabola with the same departure from the model would have
 _MOST = 0.75  # of that departure; a smooth F has few straight rows, by inflexion or saturation
 

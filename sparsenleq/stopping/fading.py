@@ -26,6 +26,7 @@ _FAR_NOISE = 2.0**-42  # of the rise, for each size of the way: the rounding err
 _FINEST = 2.0**-40  # of the way: how closely an edge is placed
 _CLIMB = 2.0**15  # the growth that is watched; even tanh then exceeds _STEEPEST in some doubling
 _STEEPEST = 2.0**4.5  # the growth in one doubling at an edge, up to the fourth power
+_PAST = 2.0  # times an unknown or its start: a way that passes both that start and zero
 _MOST_EDGES = 4  # that are examined; further rows are taken to be of the same kinds
 
 
@@ -42,6 +43,8 @@ def has_faded(point: Point, level: Level, w: Vector) -> bool:
         if not point.space.any(rows.any()):
             break
         inside, outside = _first_rise(point, w, rows, bound, inside)
+        if _only_overflows(point, inside * w, outside * w, bound):
+            break
         is_edge, height = _climb(point, w, rows, bound, inside, outside)
         if not is_edge:
             return True
@@ -89,6 +92,16 @@ def _first_rise(
         else:
             inside = middle
     return inside, outside
+
+
+def _only_overflows(point: Point, level: Vector, risen: Vector, bound: Vector) -> bool:
+    """Whether F is level until it is undefined, far past x0 and zero, as exp(u) exp(-u) is."""
+    way, sizes = np.abs(level), point.sizes()
+    is_moved = way / sizes > point.relative(level) / _STRIDE ** (_STRIDES - 1)
+    is_near = way < _PAST * np.maximum(np.abs(point.x), np.abs(point.x0))
+    if point.space.any((is_moved & is_near).any()):
+        return False
+    return not point.space.any((_height(point, risen) > bound).any())
 
 
 def _climb(

@@ -19,6 +19,7 @@ import numpy as np
 from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.model.reuse import FEW_UNKNOWNS
 from sparsenleq.status import Status, Stop
 from sparsenleq.stopping import accuracy, existence, singular
 from sparsenleq.stopping.fading import has_faded
@@ -64,7 +65,7 @@ class ErrorRule:
         self._point, self._model, self._xtol = point, model, xtol
         # Tests that cost residual calls and have failed wait until these have been undercut.
         self._next_look = self._next_test = self._next_zero = self._next_noise = math.inf
-        self._grace, self._may_return = _GRACE, True
+        self._grace, self._may_return, self._has_evened_out = _GRACE, True, False
 
     def needed(self) -> float:
         """The factor by which ||F|| has still to fall, by a guess at the error in x."""
@@ -180,7 +181,7 @@ class ErrorRule:
     def _by_rounding(self) -> Verdict:
         point, model = self._point, self._model
         if (level := rounding_level(point)) is None:
-            return None
+            return self._evened_out()
         c = model.correction(_LOOSEST_RTOL, fresh=True)
         is_noisy = point.space.any((level.noise > _DOUBLE * level.rise).any())
         refine = model.refine if is_noisy else model.refine_steps  # noise will have spoilt J too
@@ -193,6 +194,22 @@ class ErrorRule:
         if model.error > _LOOSEST:
             raise Stop(Status.ILL_CONDITIONED, f"The relative error in x may be {model.error:.0e}.")
         return Stop(Status.ROUNDING_LEVEL)
+
+    def _evened_out(self) -> Correct | None:
+        """One step that levels the few rows of a large system that stand out from their noise.
+
+        Loose solves and damping leave such rows. So does a singular J, which gathers the rounding
+        errors of all rows in those where it is least accurate.
+        """
+        point, model = self._point, self._model
+        if self._has_evened_out or point.space.size <= FEW_UNKNOWNS:
+            return None
+        terms = model.terms(np.maximum(np.abs(point.x), point.first_sizes()))
+        if point.space.any((np.abs(point.f) > _DOUBLE * terms).any()):
+            return None
+        self._has_evened_out, self._next_noise = True, math.inf
+        c = model.rough_correction(_LOOSEST_RTOL)
+        return Correct(c) if c is not None and model.error <= _LOOSEST else None
 
     def _is_regular(self, c: Vector | None) -> bool:
         point, model = self._point, self._model
