@@ -89,7 +89,7 @@ def test_the_flow_does_not_depend_on_the_sign_of_each_equation(signs):
 
 def test_many_kinks_are_told_from_curvature():
     """One step of Stefan's problem in the enthalpy, whose melting front crosses many cells."""
-    A, r2 = second_differences(140)
+    A, r2 = second_differences(180)
     before = np.where(r2 < 0.06, 3.0, -0.5)
 
     def fun(H):

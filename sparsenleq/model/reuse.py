@@ -12,6 +12,9 @@ LARGE = 10_000
 FEW_UNKNOWNS = 1000
 """Up to this many unknowns, a few more Jacobians or starts take no time worth saving."""
 
+SIZE_RTOL = 0.05
+"""With multigrid, this relative residual gives the size of a correction, as a verdict needs."""
+
 _UNCHANGED = 1e-6  # after a relative step this short, a new Jacobian would be the same
 _TRIAL_STEPS, _FASTER = 3, 0.7  # an old J gets so many steps, and more while its rate falls so
 _SET_UP, _PER_CALL, _SPARSE_LU = 3, 0.6, 20  # the parts of a new Jacobian's price, in steps
@@ -42,7 +45,8 @@ class Lag:
 
 def forcing_term(contraction: float, needed: float) -> float:
     """Choice 2 of Eisenstat and Walker, "Choosing the forcing terms in an inexact Newton
-    method" (1996), with their guard against oversolving at the end.
+    method" (1996), with their guard against oversolving at the end. That guard stops at
+    `SIZE_RTOL`, or the stopping rule would have to solve again.
     """
     eta = 0.9 * min(contraction, 1.0) ** 2 if contraction else _FIRST_ETA  # their (2.6)
-    return min(max(eta, needed / 2, _TIGHTEST), _LOOSEST)
+    return min(max(eta, min(needed / 2, SIZE_RTOL), _TIGHTEST), _LOOSEST)

@@ -19,7 +19,7 @@ import numpy as np
 from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
-from sparsenleq.model.reuse import FEW_UNKNOWNS
+from sparsenleq.model.reuse import FEW_UNKNOWNS, SIZE_RTOL
 from sparsenleq.status import Status, Stop
 from sparsenleq.stopping import accuracy, existence, singular
 from sparsenleq.stopping.fading import has_faded
@@ -36,8 +36,7 @@ _GRACE = 2  # Newton steps for unknowns far below their floors; each gains 4 to 
 _CLOSER = 1 / 8  # the fall in the error after which a test that has failed is tried again
 _LAST_DIGITS = 2.0**-36  # a relative step below which the bend of F can be a rounding level
 _STAGNANT = 0.25  # of the last step; a correction above this is not converging
-_SPECTRAL_RTOL = 0.05  # with multigrid, this relative residual gives the size of c
-_TIGHTEST, _LOOSEST_RTOL = 1e-8, 1e-4  # without it, a looser solve can miss the smooth part of c
+_TIGHTEST, _LOOSEST_RTOL = 1e-8, 1e-4  # without multigrid, a looser solve misses the smooth part
 _ALL_BOXES = 4  # that `existence` knows
 _STANDS_OUT = 16.0  # times the noise: a first residual that the solve has really removed
 _DOUBLE = 2.0**-36  # of the rise; noise below this is that of double precision
@@ -159,7 +158,7 @@ class ErrorRule:
         if model.correction() is None or model.error > limit or model.is_regularised:
             return None
         rtol = min(max(EPS / model.error, _TIGHTEST), _LOOSEST_RTOL)
-        rtol = _SPECTRAL_RTOL if model.solver.is_spectrally_equivalent else rtol
+        rtol = SIZE_RTOL if model.solver.is_spectrally_equivalent else rtol
         c = model.correction(rtol)
         return c if model.error <= limit and model.linear_residual <= rtol else None
 
