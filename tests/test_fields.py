@@ -101,3 +101,33 @@ def test_many_kinks_are_told_from_curvature():
     result = snl.solve(fun, before, max_iter=40)
     assert result.success and result.method != "pseudo-transient"
     np.testing.assert_allclose(result.x, newton(fun, jacobian, result.x), atol=1e-9)
+
+
+def test_a_random_network_is_never_factorised():
+    """Its factors would be all but dense, and would take many minutes."""
+    n, random = 20_000, np.random.default_rng(1)
+    W = sparse.coo_array(
+        (random.random(6 * n), random.integers(n, size=(2, 6 * n))), (n, n)
+    ).tocsr()
+    root = random.uniform(-0.9, 0.9, n)
+    bias = np.arctanh(root) - 0.3 * (W @ root)
+    result = snl.solve(lambda x: x - np.tanh(0.3 * (W @ x) + bias), np.zeros(n))
+    assert result.success and result.preconditioner == "jacobi"
+    np.testing.assert_allclose(result.x, root, rtol=1e-8)
+
+
+def test_locked_phases_that_pass_through_zero():
+    """Kuramoto's oscillators. Rounding errors gather in the rows of the smallest phases."""
+    n, random = 3000, np.random.default_rng(1)
+    i, j = np.hstack([random.integers(n, size=(2, 3 * n)), [range(n), np.roll(range(n), 1)]])
+
+    def pull(phases):
+        sines = np.sin(phases[j] - phases[i])
+        return np.bincount(i, sines, n) - np.bincount(j, sines, n)
+
+    frequencies = -pull(root := 0.1 * random.standard_normal(n))
+    result = snl.solve(
+        lambda phases: frequencies + pull(phases), np.zeros(n), preconditioner="jacobi", max_iter=12
+    )
+    assert result.success and "not unique" in result.message
+    assert np.ptp(result.x - root) < 1e-12

@@ -1,6 +1,7 @@
 """From the user's ``linear_solver`` and ``preconditioner`` to objects, and what "auto" tries."""
 
 from collections.abc import Callable
+from enum import IntEnum, auto
 from functools import partial
 from typing import Any, Protocol
 
@@ -11,6 +12,7 @@ from sparsenleq.linear.bordered import Splitter
 from sparsenleq.linear.direct.hidden_band import find_band
 from sparsenleq.linear.direct.partitioned import DistributedBand
 from sparsenleq.linear.direct.select import Factoriser
+from sparsenleq.linear.direct.solver import MOST_ENTRIES
 from sparsenleq.linear.distributed import DistributedSparse
 from sparsenleq.linear.fallback import Candidate, Fallback
 from sparsenleq.linear.graph import rough_fill, spreads
@@ -50,6 +52,7 @@ _NO_ENTRIES = (
     "global columns, and have petsc4py installed."
 )
 _SMALL_FACTORS = 1e6  # entries; sparse LU beats multigrid below this
+_NO_SEPARATORS = 300  # entries of the factors for each of J; a mesh in 3-D stays below 100
 _LARGE_GRID = 30_000  # unknowns; in two dimensions or more, the factors are then not small
 
 
@@ -159,19 +162,41 @@ class Automatic(Delegating):
             return [plain]
         if J.entries_are_costly:
             return [on_trial(Preconditioner), on_trial(complete), plain]
-        if not space.any(_fills_in(Splitter(space).core(J.entries()))):
+        fill = _Fill(int(space.max(_fill(Splitter(space).core(J.entries())))))
+        if fill is _Fill.SMALL:
             return [lu]
         if not self._may_precondition:
             return [on_trial(Preconditioner), lu, plain]
         multigrid = on_trial(lambda: AroundBorder(AlgebraicMultigrid(), space), is_retried=True)
-        return [multigrid, lu, on_trial(lambda: AroundBorder(Incomplete(), space)), plain]
+        factorised = [lu, on_trial(lambda: AroundBorder(Incomplete(), space))]
+        if fill is _Fill.MESH:
+            return [multigrid, *factorised, plain]
+        jacobi = on_trial(lambda: AroundBorder(Jacobi(), space), is_retried=True)
+        return [jacobi, multigrid, *(factorised if fill is _Fill.DENSE else []), plain]
 
 
-def _fills_in(A: Matrix) -> bool:
-    """Whether multigrid should go first. On a large grid, no estimate is needed."""
+class _Fill(IntEnum):
+    """What the factors of a matrix would be like.
+
+    They are all but dense if its graph has no small separators, as a random network has none. Such
+    a graph mixes fast, so the matrix seldom needs more than its diagonal as a preconditioner.
+    """
+
+    SMALL = auto()
+    MESH = auto()
+    DENSE = auto()
+    BEYOND_REACH = auto()  # dense, and so large that even their ordering takes many minutes
+
+
+def _fill(A: Matrix) -> _Fill:
+    """On a large grid, no estimate is needed."""
     if not isinstance(A, Sparse | Stencil | DistributedSparse):
-        return False
+        return _Fill.SMALL
     if A.shape[0] > _LARGE_GRID and spreads(A.pattern if isinstance(A, Stencil) else A.tocsr()):
-        return True
+        return _Fill.MESH
     S = A.tocsr()
-    return not find_band(S) and rough_fill(S) > max(_SMALL_FACTORS, 8 * S.nnz)
+    if find_band(S) or (entries := rough_fill(S)) <= max(_SMALL_FACTORS, 8 * S.nnz):
+        return _Fill.SMALL
+    if entries < _NO_SEPARATORS * S.nnz:
+        return _Fill.MESH
+    return _Fill.DENSE if entries < MOST_ENTRIES else _Fill.BEYOND_REACH

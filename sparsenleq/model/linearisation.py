@@ -108,28 +108,30 @@ class Linearisation:
                 np.maximum(terms, np.abs(product, out=product), out=terms)
         return terms
 
-    def row_scales(self) -> Vector:
+    def row_scales(self, sizes: Vector | None = None) -> Vector:
         """The size of each row: its terms, with each unknown at its size, and F itself."""
-        rows = self.terms(self._point.sizes()) + np.abs(self._point.f)
+        rows = self.terms(self._point.sizes() if sizes is None else sizes) + np.abs(self._point.f)
         return np.where(rows > 1e-290, rows, 1.0)
 
     def _ridge(self) -> Vector:
         """A diagonal that makes a singular J regular."""
         point, space = self._point, self._point.space
         assert self.J is not None
-        sizes, rows = point.sizes(), self.row_scales()
+        sizes = np.maximum(point.sizes(), point.first_sizes()) if self._is_strong else point.sizes()
+        rows = self.row_scales(sizes)
+        strength = math.inf if self._is_strong else max(space.size**-2 / 64, 4 * EPS)
         v = space.random(83)
         sign = math.copysign(1.0, space.dot(v, self.J @ (v * sizes) / rows))  # of the diagonal
-        return sign * self._strength * rows / sizes
+        return sign * min(strength, _LARGEST_RIDGE) * rows / sizes
 
     def regularise(self, strongly: bool = False) -> None:
         """Solve with J plus its `_ridge`, until J is renewed.
 
         Unless ``strongly``, that leaves the rest of the spectrum alone: a second-order operator on
-        n points has eigenvalues down to about 1 / n^2 of its entries.
+        n points has eigenvalues down to about 1 / n^2 of its entries. A strong one is also even:
+        it does not follow the small sizes at a change of sign.
         """
-        least = math.inf if strongly else max(self._point.space.size**-2 / 64, 4 * EPS)
-        self._strength = min(least, _LARGEST_RIDGE)
+        self._is_strong = strongly
         self.is_regularised, self._shift = True, math.nan
 
     def equilibrate(self) -> bool:
