@@ -99,10 +99,10 @@ def main():
     print("|---" * (len(solvers) + 3) + "|")
     ratios = []
     for name in options.names:
-        reference, row = reference_root(problems.get(name, 10**6)), []
-        for solver in solvers.values():
-            run = best_of(solver, name, 10**6, FTOL[name], repeats=options.repeats, time_limit=6)
-            row.append(accurate(run, reference))
+        reference = reference_root(problems.get(name, 10**6))
+        jobs = [(solver, FTOL[name]) for solver in solvers.values()]
+        runs = best_of(jobs, name, 10**6, repeats=options.repeats, time_limit=6)
+        row = [accurate(run, reference) for run in runs]
         seconds = np.array([np.inf if isinstance(run, Failure) else run.seconds for run in row])
         ratios.append(seconds[2:].min() / seconds[:2])
         cells = [name, *map(cell, row), *(f"{ratio:.2f}" for ratio in ratios[-1])]

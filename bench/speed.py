@@ -104,20 +104,9 @@ def main():
     for name, n in sizes.items():
         problem = problems.get(name, n)
         reference = reference_root(problem)
-        row = [
-            accurate(
-                best_of(
-                    solver,
-                    name,
-                    n,
-                    np.inf if solver is plain else FTOL[name],
-                    repeats=options.repeats or repeats,
-                    time_limit=limit,
-                ),
-                reference,
-            )
-            for solver in solvers.values()
-        ]
+        jobs = [(solver, np.inf if solver is plain else FTOL[name]) for solver in solvers.values()]
+        runs = best_of(jobs, name, n, repeats=options.repeats or repeats, time_limit=limit)
+        row = [accurate(run, reference) for run in runs]
         seconds = [np.inf if isinstance(outcome, Failure) else outcome.seconds for outcome in row]
         ratios.append(min(seconds[3:]) / np.array(seconds[:2]))
         cells = [name, *map(cell, row), *(f"{ratio:.2f}" for ratio in ratios[-1])]

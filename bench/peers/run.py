@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 
@@ -59,101 +59,116 @@ def max_norm(f: np.ndarray) -> float:
 
 
 def best_of(
-    peer: Peer,
-    name: str,
-    n: int,
-    ftol: float,
-    *,
-    repeats: int = 3,
-    time_limit: float = 60.0,
-    warm_up_n: int | None = None,
-) -> Run | Failure:
-    """Time a solver on a gallery problem, in a new process.
+    peers: Iterable[tuple[Peer, float]], name: str, n: int, *, repeats: int, time_limit: float
+) -> list[Run | Failure]:
+    """Time solvers on a gallery problem, each in a process of its own.
+
+    They take turns, one solve at a time, so that a drift in the machine's speed meets all alike.
 
     Parameters
     ----------
-    peer : callable
-        ``peer(problem, ftol) -> Run``. It is pickled, so it must be a module-level function or a
-        ``functools.partial`` of one, and a calling script needs its ``__main__`` guard.
+    peers : pairs
+        A function ``peer(problem, ftol) -> Run``, and the bound on max|F| that each of its answers
+        must meet. It is pickled, so it must be a module-level function or a ``functools.partial``
+        of one, and a calling script needs its ``__main__`` guard.
     name, n : str, int
         The problem, as for `sparsenleq.problems.get`.
-    ftol : float
-        The bound on max|F|. Each answer is checked against it.
     repeats : int
-        The number of timed solves.
+        The number of timed solves. Before them, one at a small size compiles the code.
     time_limit : float
         The seconds allowed for each of them.
-    warm_up_n : int, optional
-        The size of a first, untimed solve that compiles the code and is allowed to fail. The
-        default is the problem's own small size.
 
     Returns
     -------
-    Run or Failure
-        The fastest run, or the reason for which any of them failed.
+    list
+        For each solver, its fastest run, or the reason for which any of them failed.
     """
     if repeats < 1:
         raise ValueError(f"repeats must be at least 1, not {repeats}.")
-    context = multiprocessing.get_context("spawn")
-    receiver, sender = context.Pipe(duplex=False)
-    scratch = tempfile.TemporaryDirectory()
-    job = (sender, scratch.name, peer, name, n, ftol, repeats, warm_up_n)
-    child = context.Process(target=_work, args=job)
-    child.start()
-    sender.close()
-    try:
-        for limit in [WARM_UP_LIMIT] + repeats * [time_limit]:
-            if not receiver.poll(limit):
-                return Failure(f"no answer within {limit:g} s")
-            if failure := receiver.recv():
-                return failure
-        return receiver.recv()
-    except EOFError:
-        child.join()
-        return Failure(f"the process ended with exit code {child.exitcode}")
-    finally:
-        assert child.pid is not None
+    with contextlib.ExitStack() as stack:
+        workers = [
+            stack.enter_context(contextlib.closing(_Worker(peer, name, n, ftol, repeats)))
+            for peer, ftol in peers
+        ]
+        for limit in [WARM_UP_LIMIT] + repeats * [time_limit] + [WARM_UP_LIMIT]:
+            for worker in workers:
+                worker.take_turn(limit)
+        return [worker.outcome for worker in workers]
+
+
+class _Worker:
+    """A process that runs `_work`. It is ended as soon as it has an outcome."""
+
+    def __init__(self, *job) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, theirs = context.Pipe()
+        self._scratch = tempfile.TemporaryDirectory()
+        self._child = context.Process(target=_work, args=(theirs, self._scratch.name, *job))
+        self._child.start()
+        theirs.close()
+        self.outcome: Run | Failure | None = None
+
+    def take_turn(self, limit: float) -> None:
+        if self.outcome is not None:
+            return
+        try:
+            self._pipe.send(None)
+            has_answered = self._pipe.poll(limit)
+            self.outcome = (
+                self._pipe.recv() if has_answered else Failure(f"no answer within {limit:g} s")
+            )
+        except (EOFError, ConnectionError):
+            self._child.join()
+            self.outcome = Failure(f"the process ended with exit code {self._child.exitcode}")
+        if self.outcome is not None:
+            self.close()
+
+    def close(self) -> None:
+        if self._pipe.closed:
+            return
         with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(child.pid, signal.SIGKILL)
-        child.kill()
-        child.join()
-        receiver.close()
-        scratch.cleanup()
+            os.killpg(self._child.pid, signal.SIGKILL)
+        self._child.kill()
+        self._child.join()
+        self._pipe.close()
+        self._scratch.cleanup()
 
 
 def _work(
-    sender: Connection,
+    pipe: Connection,
     scratch: str,
     peer: Peer,
     name: str,
     n: int,
     ftol: float,
     repeats: int,
-    warm_up_n: int | None,
 ) -> None:
-    """Send None after the warm-up and after each solve, then the best `Run`; or a `Failure`."""
+    """Answer each turn: None after each solve, then the best `Run`; or a `Failure`."""
     # If this process is killed, a peer's subprocess and temporary files must go with it.
     os.setpgid(0, 0)
     tempfile.tempdir = scratch
     try:
+        pipe.recv()
         with contextlib.suppress(NotConverged):
-            peer(problems.get(name, warm_up_n), max(ftol, 1e-8))
+            peer(problems.get(name), max(ftol, 1e-8))
         problem = problems.get(name, n)
         if problem.bandwidth is None:
             _ = problem.sparsity  # the structure is given, so building it is not timed
-        sender.send(None)
+        pipe.send(None)
 
         best = None
         for _ in range(repeats):
+            pipe.recv()
             run = peer(problem, ftol)
             size = max_norm(Residual(problem)(run.x, np.empty(n)))
             if not size <= ftol:
                 raise NotConverged(f"max|F| is {size:.1e}")
             if best is None or run.seconds < best.seconds:
                 best = run
-            sender.send(None)
-        sender.send(best)
+            pipe.send(None)
+        pipe.recv()
+        pipe.send(best)
     except NotConverged as error:
-        sender.send(Failure(str(error)))
+        pipe.send(Failure(str(error)))
     except Exception as error:
-        sender.send(Failure(f"{type(error).__name__}: {error}"))
+        pipe.send(Failure(f"{type(error).__name__}: {error}"))
