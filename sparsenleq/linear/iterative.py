@@ -22,6 +22,8 @@ class Iterative(LinearSolver):
             if (residual := self._solve_with_old(b, x, rtol, M.patience(rtol))) <= rtol:
                 return residual
             M.fail()
+        if not M.fresh:
+            self._rebuild()
         return self._solve_with_new(b, x, rtol)
 
     def solve_transpose(self, b: Vector, x: Vector, rtol: float) -> float:
@@ -40,8 +42,11 @@ class Iterative(LinearSolver):
         raise NotImplementedError
 
     def _solve_with_new(self, b: Vector, x: Vector, rtol: float) -> float:
-        """With that of this J, which may have to be built."""
-        raise NotImplementedError
+        """With that of this J."""
+        return self._solve_with_old(b, x, rtol, math.inf)
+
+    def _rebuild(self) -> None:
+        self._M.rebuild(self._J, self.space)
 
     def _twin(self) -> LinearSolver:
         raise NotImplementedError

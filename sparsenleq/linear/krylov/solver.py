@@ -92,8 +92,8 @@ class Krylov(Iterative):
         return M.apply
 
     def _rebuild(self) -> None:
+        super()._rebuild()
         M = self._M
-        M.rebuild(self._J, self.space)
         self.preconditioner = self._recipe.name
         if self._symmetric and M.apply is not None and not self._recipe.keeps_symmetry:
             self._require_symmetry(M.apply)
@@ -104,8 +104,6 @@ class Krylov(Iterative):
 
     def _solve_with_new(self, b: Vector, x: Vector, rtol: float) -> float:
         """By the first method that works."""
-        if not self._M.fresh:
-            self._rebuild()
         best = math.inf
         for method in self._symmetric + self._general:
             if best == math.inf:

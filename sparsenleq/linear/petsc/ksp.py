@@ -81,11 +81,6 @@ class KSP(Iterative):
     def _solve_with_old(self, b: Vector, x: Vector, rtol: float, patience: float) -> float:
         return self._on_unit(b, x, rtol, lambda unit: self._solve(unit, x, rtol, patience))
 
-    def _solve_with_new(self, b: Vector, x: Vector, rtol: float) -> float:
-        if not self._M.fresh:
-            self._M.rebuild(self._J, self.space)
-        return self._solve_with_old(b, x, rtol, math.inf)
-
     def _operators(self, J: Operator) -> list[Any]:
         """J, and the matrix from which the preconditioner is built."""
         where = self._PETSc, self._comm, self.space
