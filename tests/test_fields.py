@@ -131,3 +131,17 @@ def test_locked_phases_that_pass_through_zero():
     )
     assert result.success and "not unique" in result.message
     assert np.ptp(result.x - root) < 1e-12
+
+
+def test_a_source_that_is_scaled_by_the_maximum_leaves_the_stencil_to_be_found():
+    """A plasma equilibrium, whose current flows where the flux is near its peak."""
+    A, r2 = second_differences(129)
+
+    def balance(u):
+        return A @ u - 60 * np.maximum(u / u.max() - 0.3, 0) ** 2
+
+    start = np.cos(np.pi * np.sqrt(r2 / 2)) ** 6
+    load = balance(root := spsolve(A.tocsc(), 60 * np.exp(-20 * r2)))
+    result = snl.solve(lambda u: balance(u) - load, start)
+    assert result.success and result.preconditioner == "amg"
+    np.testing.assert_allclose(result.x, root, rtol=1e-8)

@@ -1,5 +1,7 @@
 """The order in which structure is looked for: the cheap guesses first, or the proofs alone."""
 
+from contextlib import suppress
+
 from sparsenleq.sparsity.bandwidth import find_bandwidth
 from sparsenleq.sparsity.found import Bandwidth, Structure
 from sparsenleq.sparsity.pattern import find_pattern, guess_pattern
@@ -25,7 +27,18 @@ def guess_structure(probe: Probe) -> Structure | None:
             found = find_stencil(probe)
         except WidespreadError:
             return None
-    return found or _band(probe, _NARROW) or guess_pattern(probe) or _band(probe, _WIDE)
+    found = found or _band(probe, _NARROW) or guess_pattern(probe) or _band(probe, _WIDE)
+    return found or (None if probe.is_local else _beneath_extremum(probe.another()))
+
+
+def _beneath_extremum(probe: Probe) -> Structure | None:
+    """A term such as max(x) answers to some long moves and not to others, which fits no pattern.
+
+    Under the short moves that set a global term apart, it reads a single column.
+    """
+    with suppress(WidespreadError):
+        return find_stencil(probe) if probe.ignore_global_terms() else None
+    return None
 
 
 def prove_structure(probe: Probe) -> Structure | None:
