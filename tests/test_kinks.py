@@ -52,3 +52,12 @@ def test_sweeps_that_diverge_do_no_harm():
     posed = snl.solve(reaction, np.maximum(psi, 0), bounds=(psi, np.inf), complementarity=True)
     assert result.success and posed.success
     np.testing.assert_allclose(result.x, posed.x, atol=1e-8)
+
+
+def test_an_unknown_on_its_bound_is_not_taken_for_a_kink():
+    x, psi, reaction = obstacle(1200, 1)
+    exact = psi + 3.5 * np.maximum(np.abs(x) - 1 + np.sqrt(0.7 / 3.5), 0) ** 2
+    start = np.maximum(psi, 0)
+    result = snl.solve(lambda u: np.minimum(reaction(u), u - psi), start, bounds=(psi, np.inf))
+    assert result.success and result.nit < 300
+    np.testing.assert_allclose(result.x, exact, atol=5e-6)

@@ -62,7 +62,7 @@ class Chain(NamedTuple):
 
 
 _FULL_STEPS = Stage(Newton(line_search=False), Start.X0, 50, 300)
-_ACTIVE_SET = Stage(AmongKinks(), Start.X0, 200, 1000)  # a kink moves a cell a step
+_ACTIVE_SET = Stage(AmongKinks(), Start.X0, 200, 1000)  # a front moves a few cells a step
 _LEAST_SQUARES = Stage(LevenbergMarquardt(), Start.X0, 25, 1000)
 _FLOW = Stage(PseudoTransient(), Start.X0, 50, 300)
 _PATH = Stage(Homotopy(), Start.X0, 100, 200)

@@ -12,12 +12,13 @@ import math
 import numpy as np
 
 from sparsenleq.core.vectors import Vector, axpy
-from sparsenleq.linear.matrices import Matrix
+from sparsenleq.linear.csr import Indices
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.sparsity.colouring import colour_columns
 
 _SWEEPS = 30  # a front moves about the root of this many cells, for the price of a Newton step
+_LONGEST = 100  # entries; a longer row is no stencil's, and each would cost two calls
 _WEIGHT = 0.8  # below 1, no sweep leaves a row exactly on its kink
 _GROWTH = 2.0  # of the sweeps' length; stable ones exceed the first only as sizes vary
 _REACH = 0.5  # of the sizes: so far that most of a secant lies on the branch that it meets
@@ -42,7 +43,10 @@ class Relaxation:
             return None
         diagonal = J.entries().diagonal()
         if self._slopes is None:
-            self._slopes = self._far_slopes(J.entries())
+            pattern = J.entries().ones().tocsr()
+            if point.space.any(np.diff(pattern.indptr).max() > _LONGEST):
+                return None
+            self._slopes = self._far_slopes(colour_columns(pattern))
         np.maximum(self._slopes, np.abs(diagonal), out=self._slopes)
         inverse = np.divide(
             _WEIGHT * np.sign(diagonal), self._slopes, out=diagonal, where=diagonal != 0
@@ -57,9 +61,9 @@ class Relaxation:
                     return None
             return x - point.x
 
-    def _far_slopes(self, J: Matrix) -> Vector:
+    def _far_slopes(self, colours: Indices) -> Vector:
         """The steeper of two long secants for each entry of the diagonal."""
-        point, colours = self._point, colour_columns(J.ones().tocsr())
+        point = self._point
         reach, f, slopes = _REACH * point.sizes(), point.space.empty(), point.space.zeros()
         for colour in range(int(point.space.max(float(colours.max()))) + 1):
             moved = colours == colour

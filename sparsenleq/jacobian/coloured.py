@@ -60,6 +60,10 @@ class Coloured(Differences):
     def calls(self) -> int:
         return len(self.compression.responses)
 
+    @property
+    def _is_two_sided(self) -> bool:
+        return self._steps.central or self.point.scales.among_kinks
+
     def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
         if self.point.space.comm is not None:
             return super().repaired(J, step, widen)
@@ -88,8 +92,7 @@ class Coloured(Differences):
                 h *= self._signs
             if self._exactly(h):
                 break
-            is_two_sided = steps.central or point.scales.among_kinks
-            if not is_two_sided or self._central(h) == math.inf:
+            if not self._is_two_sided or self._central(h) == math.inf:
                 self._within_domain(h)
             if steps.rule is not None:
                 break
@@ -156,7 +159,7 @@ class Coloured(Differences):
             h[turn] *= -1.0
             np.clip(h, -below, above, out=h)
         colours: Iterable[int] = range(len(responses))
-        if self._full and changed is not None and not self._steps.central:
+        if self._full and changed is not None and not self._is_two_sided:
             colours = np.flatnonzero(changed).tolist()
         for colour in colours:
             self._respond(colour, h, responses[colour])
@@ -167,11 +170,12 @@ class Coloured(Differences):
         if point.box is not None:
             ahead = np.minimum(ahead, point.box.upper - point.x)
             behind = np.maximum(behind, point.box.lower - point.x)
+        may_choose = point.scales.among_kinks and not point.space.any((ahead != -behind).any())
         with point.pool.take(1) as (other,):
             for colour, response in enumerate(self.compression.responses):
                 self._respond(colour, ahead, response)
                 self._respond(colour, behind, other)
-                if point.scales.among_kinks:
+                if may_choose:  # a side that a bound has cut short would look like a kink
                     split(_steeper, h.size, response, point.f, other)
                 else:
                     response -= other
@@ -237,7 +241,7 @@ def _steeper(lo: int, hi: int, ahead: Vector, f: Vector, behind: Vector) -> None
     """The central difference, but twice the larger one-sided change where the two differ.
 
     In min(a, b) with a steep a, a step that raises a is cut short by b. Were that so for the
-    diagonal alone, the row would belong to neither branch. The other side is never cut short too.
+    diagonal alone, the row would belong to neither branch. At most one side is cut short.
     """
     for i in range(np.uint64(lo), np.uint64(hi)):
         forward, backward = ahead[i] - f[i], f[i] - behind[i]

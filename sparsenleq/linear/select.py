@@ -166,7 +166,7 @@ class Automatic(Delegating):
         if fill is _Fill.SMALL:
             return [lu]
         if not self._may_precondition:
-            return [on_trial(Preconditioner), lu, plain]
+            return [plain] if fill is _Fill.BEYOND_REACH else [on_trial(Preconditioner), lu, plain]
         multigrid = on_trial(lambda: AroundBorder(AlgebraicMultigrid(), space), is_retried=True)
         factorised = [lu, on_trial(lambda: AroundBorder(Incomplete(), space))]
         if fill is _Fill.MESH:

@@ -77,6 +77,9 @@ class AmongKinks(Newton):
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
         point.scales.among_kinks = point.residual.precision == EPS  # or no step can be shorter
+        return self._relaxed_steps(point, model)  # the first verdict comes before the first step
+
+    def _relaxed_steps(self, point: Iterate, model: Model) -> Iterator[Step]:
         relaxation = Relaxation(point, model)
         while (c := model.correction(_BRANCH_RTOL, fresh=True)) is not None:
             factor = _full_step(point, c, -1.0)

@@ -5,7 +5,8 @@ M is 1, but for two kinds of row that only a system of fields has:
 - A constraint reads other unknowns but not its own, as that of a multiplier does. It has no time
   derivative. If many rows are such, the equations are merely in another order than the unknowns.
 - People write each equation with the sign that they like, and a field whose diffusion runs backward
-  would blow up. Its rows get -1. A reaction that grows is part of the flow, and is left alone.
+  would blow up. If most rows that grow are such, they all get -1. Otherwise the growth is taken for
+  that of a reaction, which is part of the flow.
 """
 
 import numpy as np

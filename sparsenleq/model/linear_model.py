@@ -145,9 +145,8 @@ class Model:
     def rough_correction(self, rtol: float) -> Vector | None:
         """`correction` without its smoothest part, which is where errors in J tell."""
         self.jacobian()
-        self._linear.regularise(strongly=True)
-        self._corrected_at = -1
-        return self.correction(rtol)
+        c = self._point.space.empty()
+        return c if self._linear.solve_roughly(self._point.f, c, rtol) < _USELESS else None
 
     def raise_floors(self) -> bool:
         """Measure each unknown that has all but vanished by the size that J gives it.

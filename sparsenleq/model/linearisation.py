@@ -51,7 +51,7 @@ class Linearisation:
         self._version, self._structure_version = -1, source.structure_version
         self._earlier_iterations = 0
         self._inertia: tuple[float, Vector | float] | None = None
-        self.is_regularised = self._equilibrates = False
+        self.is_regularised = self._is_strong = self._equilibrates = False
 
     def reset(self) -> None:
         """Begin a solve. The last one's factorisation is tried before it is replaced."""
@@ -114,7 +114,12 @@ class Linearisation:
         return np.where(rows > 1e-290, rows, 1.0)
 
     def _ridge(self) -> Vector:
-        """A diagonal that makes a singular J regular."""
+        """A diagonal that makes a singular J regular.
+
+        A weak one leaves the rest of the spectrum alone: a second-order operator on n points has
+        eigenvalues down to about 1 / n^2 of its entries. A strong one is also even, since it does
+        not follow the small sizes at a change of sign.
+        """
         point, space = self._point, self._point.space
         assert self.J is not None
         sizes = np.maximum(point.sizes(), point.first_sizes()) if self._is_strong else point.sizes()
@@ -124,15 +129,17 @@ class Linearisation:
         sign = math.copysign(1.0, space.dot(v, self.J @ (v * sizes) / rows))  # of the diagonal
         return sign * min(strength, _LARGEST_RIDGE) * rows / sizes
 
-    def regularise(self, strongly: bool = False) -> None:
-        """Solve with J plus its `_ridge`, until J is renewed.
-
-        Unless ``strongly``, that leaves the rest of the spectrum alone: a second-order operator on
-        n points has eigenvalues down to about 1 / n^2 of its entries. A strong one is also even:
-        it does not follow the small sizes at a change of sign.
-        """
-        self._is_strong = strongly
+    def regularise(self) -> None:
+        """Solve with J plus its `_ridge`, until J is renewed."""
         self.is_regularised, self._shift = True, math.nan
+
+    def solve_roughly(self, b: Vector, x: Vector, rtol: float) -> float:
+        """`solve` once with a strong ridge, which leaves out the smoothest part of x."""
+        self._is_strong, self._shift = True, math.nan
+        try:
+            return self.solve(b, x, rtol)
+        finally:
+            self._is_strong, self._shift = False, math.nan
 
     def equilibrate(self) -> bool:
         """From now on, let an iterative solver see rows and unknowns of size 1.
@@ -188,7 +195,7 @@ class Linearisation:
     def _matrix(self, shift: float) -> Operator:
         J = self.J
         assert J is not None
-        if shift or self.is_regularised:
+        if shift or self.is_regularised or self._is_strong:
             J = J.shifted(
                 shift * self.inertia(math.copysign(1.0, shift)) if shift else self._ridge()
             )

@@ -6,6 +6,7 @@ a right-hand side samples that uncertainty. It covers zeros, changes of sign and
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
@@ -34,9 +35,11 @@ def uncertainty(point: Iterate, model: Model, u: Vector) -> Vector:
     return np.abs(u, out=u)
 
 
-def is_resolved(point: Iterate, c: Vector, u: Vector, xtol: float) -> bool:
-    """Whether each unknown is right to ``xtol`` of its own value, or to its uncertainty u."""
-    return not point.space.any(any(split(_unresolved, c.size, c, point.x, u, xtol)))
+def unresolved(point: Iterate, c: Vector, u: Vector, xtol: float) -> float:
+    """The largest correction, for its size, of an unknown that is not right to ``xtol`` of its own
+    value, nor to its uncertainty u. Zero if there is none.
+    """
+    return point.space.max(max(split(_unresolved, c.size, c, point.x, point.scales.floor, u, xtol)))
 
 
 def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
@@ -44,6 +47,7 @@ def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
 
     An unknown that tends to zero never gains a right digit. If F is linear on the scale of that
     unknown, then no root or jump of its own hides there, and the unknown's floor is its scale.
+    A faint entry may be anything from zero to its value, but no more, as a jump would make it.
     """
     space, rounding = point.space, _ROW_MARGIN * point.residual.precision
     with point.pool.take(3) as (x, f, change):
@@ -51,22 +55,32 @@ def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
         allowed = model.terms(
             combine(x, _STRAIGHT, np.abs(c, out=x), rounding, np.abs(point.x, out=f))
         )
-        allowed += _UNDERFLOW + max(_ACROSS) * _from_faint_entries(point, model, c)
+        allowed += _UNDERFLOW
+        doubt: Vector | float = 0.0
+        if (faint := _faint_entries(point, model)) is not None:
+            change -= faint @ c / 2
+            doubt = abs(faint) @ np.abs(c) / 2
         for length in _ACROSS:
             point.residual.evaluate(combine(x, 1.0, point.x, -length, c), f)
-            if space.max_ratio(axpy(length, change, axpy(-1.0, point.f, f)), allowed) > 1:
+            miss = axpy(length, change, axpy(-1.0, point.f, f))
+            if space.max_ratio(miss, allowed + length * doubt) > 1:
                 return False
     return True
 
 
-def _from_faint_entries(point: Iterate, model: Model, c: Vector) -> Vector | float:
-    """The part of |J| |c| that may be all error: differences give u^3 a slope where u is zero."""
+def _faint_entries(point: Iterate, model: Model) -> csr_array | None:
+    """Those of J that may be all error, as the slope that differences give u^3 where u is zero.
+
+    None unless the whole diagonal is strong, since otherwise they may be what fixes an unknown.
+    """
     J = model.jacobian(or_earlier=True)
     if not J.is_stored or model.source.is_supplied:
-        return 0.0
-    A, sizes = abs(J.entries().tocsr()), point.sizes()
-    A.data[csr.scaled(A, 1 / (A @ sizes + _UNDERFLOW), sizes).data > _FAINT] = 0.0
-    return A @ np.abs(c)
+        return None
+    A, sizes = J.entries().tocsr(), point.sizes()
+    shares = abs(csr.scaled(A, 1 / (model.terms(sizes) + _UNDERFLOW), sizes))
+    if point.space.any(shares.diagonal().min() <= _FAINT):
+        return None
+    return csr_array((A.data * (shares.data <= _FAINT), A.indices, A.indptr), A.shape)
 
 
 def neglects_rows(point: Iterate, model: Model, xtol: float) -> bool:
@@ -79,8 +93,11 @@ def neglects_rows(point: Iterate, model: Model, xtol: float) -> bool:
 
 
 @kernel
-def _unresolved(lo: int, hi: int, c: Vector, x: Vector, u: Vector, xtol: float) -> int:
-    count = 0
+def _unresolved(
+    lo: int, hi: int, c: Vector, x: Vector, floor: Vector, u: Vector, xtol: float
+) -> float:
+    largest = 0.0
     for j in range(np.uint64(lo), np.uint64(hi)):
-        count += abs(c[j]) > xtol * abs(x[j]) + u[j] + _UNDERFLOW
-    return count
+        if abs(c[j]) > xtol * abs(x[j]) + u[j] + _UNDERFLOW:
+            largest = max(largest, abs(c[j]) / max(abs(x[j]), floor[j]), _UNDERFLOW)
+    return largest

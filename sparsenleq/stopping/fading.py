@@ -43,8 +43,11 @@ def has_faded(point: Point, level: Level, w: Vector) -> bool:
         if not point.space.any(rows.any()):
             break
         inside, outside = _first_rise(point, w, rows, bound, inside)
-        if _only_overflows(point, inside * w, outside * w, bound):
-            break
+        if _is_far_out(point, inside * w):
+            height = _height(point, outside * w)
+            if not point.space.any((height > bound)[rows].any()):
+                rows &= height <= bound  # the others only overflow, as exp(u) exp(-u) does
+                continue
         is_edge, height = _climb(point, w, rows, bound, inside, outside)
         if not is_edge:
             return True
@@ -94,14 +97,11 @@ def _first_rise(
     return inside, outside
 
 
-def _only_overflows(point: Point, level: Vector, risen: Vector, bound: Vector) -> bool:
-    """Whether F is level until it is undefined, far past x0 and zero, as exp(u) exp(-u) is."""
-    way, sizes = np.abs(level), point.sizes()
-    is_moved = way / sizes > point.relative(level) / _STRIDE ** (_STRIDES - 1)
-    is_near = way < _PAST * np.maximum(np.abs(point.x), np.abs(point.x0))
-    if point.space.any((is_moved & is_near).any()):
-        return False
-    return not point.space.any((_height(point, risen) > bound).any())
+def _is_far_out(point: Point, way: Vector) -> bool:
+    """Whether each unknown that this way moves goes well past both its start and zero."""
+    is_moved = np.abs(way) / point.sizes() > point.relative(way) / _STRIDE ** (_STRIDES - 1)
+    is_near = np.abs(way) < _PAST * np.maximum(np.abs(point.x), np.abs(point.x0))
+    return point.space.any(is_moved.any()) and not point.space.any((is_moved & is_near).any())
 
 
 def _climb(

@@ -32,7 +32,7 @@ _ONLY_NOISE = "There F is only rounding error."
 
 _LOOSEST = 1e-3  # the largest relative error in x that rounding may excuse
 _SPARE = 0.1  # of xtol: what an inner solve aims at, since the error left is only a guess
-_GRACE = 2  # Newton steps for unknowns far below their floors; each gains 4 to 16 digits
+_GRACE = 2  # the fewest Newton steps for unknowns far below their floors
 _CLOSER = 1 / 8  # the fall in the error after which a test that has failed is tried again
 _LAST_DIGITS = 2.0**-36  # a relative step below which the bend of F can be a rounding level
 _STAGNANT = 0.25  # of the last step; a correction above this is not converging
@@ -65,6 +65,7 @@ class ErrorRule:
         # Tests that cost residual calls and have failed wait until these have been undercut.
         self._next_look = self._next_test = self._next_zero = self._next_noise = math.inf
         self._grace, self._may_return, self._has_evened_out = _GRACE, True, False
+        self._left = math.inf  # what `accuracy.unresolved` last found
 
     def needed(self) -> float:
         """The factor by which ||F|| has still to fall, by a guess at the error in x."""
@@ -116,20 +117,22 @@ class ErrorRule:
         if model.own_error > xtol:
             with point.pool.take(1) as (sample,):
                 accuracy.uncertainty(point, model, sample)
-                is_resolved = accuracy.is_resolved(point, c, sample, xtol)
+                left = accuracy.unresolved(point, c, sample, xtol)
                 u = None if is_accurate else sample.copy()
-            if not is_resolved:
+            if left:
                 if not is_accurate:
                     return None
                 if point.max_x <= VANISHED * point.max_x0 and (
                     zero := root_at_zero(point, c, xtol)
                 ):
                     return Move(*zero)
-                if self._grace:
-                    self._grace -= 1
+                if self._takes_another_step(left):
                     return Correct(c)
                 if not accuracy.is_linear_across(point, model, c):
-                    return self._with_fresh_jacobian(limit) if model.is_stale else None
+                    if model.is_stale:
+                        return self._with_fresh_jacobian(limit)
+                    self._grace = 1  # from further off, the same fault would pass unseen
+                    return None
             elif u is not None and point.relative(u) > _LOOSEST:
                 return None
         if not model.solver.is_exact and accuracy.neglects_rows(
@@ -147,6 +150,15 @@ class ErrorRule:
         if is_accurate and (past := root_past_edge(point, -xtol / model.error * c)):
             return Move(*past)
         return None
+
+    def _takes_another_step(self, left: float) -> bool:
+        """Unknowns far below their floors may yet meet a tiny root, or a tiny jump.
+
+        With exact solves, they are followed down to the rounding error of their sizes.
+        """
+        is_falling, self._left = EPS < left < self._left / 2, left
+        has_grace, self._grace = self._grace > 0, max(self._grace - 1, 0)
+        return has_grace or (is_falling and self._model.solver.is_exact)
 
     def _with_fresh_jacobian(self, limit: float) -> Verdict:
         self._model.jacobian()
@@ -208,7 +220,7 @@ class ErrorRule:
             return None
         self._has_evened_out, self._next_noise = True, math.inf
         c = model.rough_correction(_LOOSEST_RTOL)
-        return Correct(c) if c is not None and model.error <= _LOOSEST else None
+        return Correct(c) if c is not None and point.relative(c) <= _LOOSEST else None
 
     def _is_regular(self, c: Vector | None) -> bool:
         point, model = self._point, self._model

@@ -16,6 +16,7 @@ and Yang, 2011), and where convection makes a triangular solve unstable. Only a 
 field counts for that, since its couplings to the others are in other units. So X must not hold
 those, as it would if the fields are stored one after another. Such a sweep goes in stages, a field
 at a time. Each stage is cut into blocks, and L and U take the couplings to the other stages too.
+Fields that are far apart in some other order take one thread.
 """
 
 from functools import partial
