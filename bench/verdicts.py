@@ -14,7 +14,7 @@ from tests.systems import ALL_METHODS
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--systems", type=int, default=20_000)
-    parser.add_argument("--first", type=int, default=14_000_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=15_000_000, help="the first seed")
     parser.add_argument("--max-iter", type=int, default=100)
     arguments = parser.parse_args()
     runs, roots, solved, false = (Counter() for _ in range(4))

@@ -155,6 +155,7 @@ def test_root_at_zero_that_rounding_has_moved(n):
         pytest.param(10_000_669, "anderson", id="fading on the scale to which an edge is placed"),
         pytest.param(12_001_031, "nonmonotone-bfgs", id="a zero start within remote noise"),
         pytest.param(13_010_007, "df-sane", id="a norm that underflows"),
+        pytest.param(14_004_471, "df-sane", id="a period within the last digits of x"),
     ],
 )
 def test_where_a_named_method_is_led_astray(seed, method):

@@ -9,7 +9,7 @@ Three precautions keep a function without a root from passing:
 - noise is far smaller than the rise of F a little way off, on both sides.
 
 At a singular root F has no noise to speak of, since its terms vanish too. There the level is how
-much F bends when x changes in its last five digits.
+much F bends when x changes in its last five digits. That too must be far smaller than the rise.
 """
 
 from typing import NamedTuple
@@ -121,7 +121,8 @@ def _measure(point: Point, sizes: Vector, most: float, spacing: float) -> Level 
         np.maximum(coarse, far, out=coarse, where=both)
         is_noise = (coarse <= _SAME * fine) & (np.maximum(fine, coarse) <= most * rises)
         is_noise &= (fine <= _SAME**2 * coarse) & (line + 1 >= _SURE)
-        level = np.maximum(bend, np.where(is_noise, np.minimum(fine, coarse), 0.0))
+        level = np.where(bend <= _FAR_SMALLER * rises, bend, 0.0)
+        np.maximum(level, np.minimum(fine, coarse), out=level, where=is_noise)
         passed |= crossing(point, _LAST_BITS * own * signs, 1.0)
         left.append(space.sum(float(np.sum(~(passed | (f <= _WITHIN * level))))))
         if left[-1] == 0:
