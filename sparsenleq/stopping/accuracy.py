@@ -56,15 +56,15 @@ def is_linear_across(point: Iterate, model: Model, c: Vector) -> bool:
             combine(x, _STRAIGHT, np.abs(c, out=x), rounding, np.abs(point.x, out=f))
         )
         allowed += _UNDERFLOW
-        doubt: Vector | float = 0.0
-        if (faint := _faint_entries(point, model)) is not None:
-            change -= faint @ c / 2
-            doubt = abs(faint) @ np.abs(c) / 2
         for length in _ACROSS:
             point.residual.evaluate(combine(x, 1.0, point.x, -length, c), f)
             miss = axpy(length, change, axpy(-1.0, point.f, f))
-            if space.max_ratio(miss, allowed + length * doubt) > 1:
-                return False
+            if space.max_ratio(miss, allowed) > 1:
+                if (faint := _faint_entries(point, model)) is None:
+                    return False
+                half = length / 2 * c
+                if space.max_ratio(miss - faint @ half, allowed + abs(faint) @ np.abs(half)) > 1:
+                    return False
     return True
 
 
