@@ -1,0 +1,1 @@
+"""The cases of the guard, by where they come from."""
