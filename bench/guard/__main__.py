@@ -4,6 +4,10 @@
     python -m bench.guard OLD         a commit beside the working tree
     python -m bench.guard OLD NEW     two commits; the same one twice gives its table
 
+`--only steps/ --only battery` selects a group and a case. The groups are models, banded, cases,
+cash-mazzia, steps, verdicts, hard-starts, small and collection. Each solve has a time limit, of
+15 s for most, so a busy machine can turn a slow success into MAX_TIME.
+
 The cases are always those of the working tree. The records of commits and of the textbook loops are
 kept in build/guard. The column "textbook" has the calls of the better loop, where one reaches the
 root; a solve may take 3 times as many, plus 60. A cost has regressed if it grows by more than half,
@@ -27,7 +31,7 @@ def parse(argv):
     parser.add_argument("old", nargs="?", metavar="OLD")
     parser.add_argument("new", nargs="?", metavar="NEW")
     parser.add_argument(
-        "--only", action="append", metavar="SUBSTRING", help='of "group/name"; may be repeated'
+        "--only", action="append", metavar="TEXT", help='of "group/name"; may be repeated'
     )
     parser.add_argument("--all", action="store_true", help="print the passes of long groups too")
     parser.add_argument("--fresh", action="store_true", help="record the commits again")

@@ -23,14 +23,15 @@ def git(*arguments):
 
 def run(names, library=ROOT):
     """Yields the records in order. A case that kills its process is recorded as CRASHED."""
-    path = os.pathsep.join(map(str, (library, ROOT)))
+    folders = library, ROOT, os.environ.get("PYTHONPATH")
+    path = os.pathsep.join(str(folder) for folder in folders if folder)
     environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "PYTHONPATH": path}
     left = list(names)
     while left:
         # -P keeps the current folder, and any library in it, off the path.
         command = [sys.executable, "-P", "-m", "bench.guard.worker", *left]
         with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) as worker:
-            if not worker.stdout.readline():
+            if not Path(os.fsdecode(worker.stdout.readline().strip())).is_relative_to(library):
                 raise RuntimeError(f"the cases cannot be loaded with the library in {library}")
             for line in worker.stdout:
                 left.pop(0)

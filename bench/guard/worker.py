@@ -1,4 +1,7 @@
-"""The process that solves: ``python -m bench.guard.worker NAME...`` prints a record a line."""
+"""The process that solves: ``python -m bench.guard.worker NAME...``.
+
+It prints where it found the library, and then one record on each line.
+"""
 
 import faulthandler
 import json
@@ -7,6 +10,7 @@ import warnings
 from contextlib import redirect_stdout
 from dataclasses import asdict
 
+import sparsenleq
 from bench.guard.cases import CASES
 from bench.guard.measure import measure
 from bench.guard.record import Record
@@ -16,7 +20,7 @@ PATIENCE = 180  # seconds for a case, since max_time cannot interrupt a factoris
 
 def main(names):
     warnings.simplefilter("ignore")
-    print("ready", flush=True)
+    print(sparsenleq.__file__, flush=True)
     for name in names:
         faulthandler.dump_traceback_later(PATIENCE, exit=True)
         with redirect_stdout(sys.stderr):

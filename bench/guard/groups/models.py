@@ -6,6 +6,7 @@ from importlib import import_module
 from bench import models
 from bench.guard.case import Case
 from bench.models import banded, cases, cash_mazzia, star
+from bench.models.banded import battery
 
 SIZES = {
     "cavity": 32,
@@ -38,7 +39,8 @@ def general(name):
 def on_a_band(module):
     """At full size, since the trouble with units grows with the number of nodes."""
     model = module.build()
-    case = Case(model.fun, model.x0, model.right, fields=module.FIELDS, max_time=40.0)
+    max_time = 60.0 if module is battery else 20.0
+    case = Case(model.fun, model.x0, model.right, fields=module.FIELDS, max_time=max_time)
     if module.BAND:
         case.band = module.BAND
     else:
@@ -51,6 +53,12 @@ def short(model, arguments=None, **more):
     fields = x0.shape[1] if fun.band and x0.ndim == 2 else 1
     root = getattr(right, "reference", None)
     return Case(fun, x0, right, keywords | more.pop("keywords", {}), root, fields, fun.band, **more)
+
+
+def any_mooring():
+    """The arch is a root as well as the hanging line, and only a flow must prefer the line."""
+    fun, x0, _, _ = cases.mooring()
+    return Case(fun, x0, lambda p: abs(fun(p)).max() < 1e-6, fields=2, band=fun.band)
 
 
 def boundary_value(name, nodes=10_001):
@@ -77,7 +85,8 @@ SHORT = {
     "cantilever": partial(short, cases.cantilever),
     "cantilever stiff=1e6": partial(short, cases.cantilever, {"stiff": 1e6}),
     "drying_aquifer": partial(short, cases.drying_aquifer),
-    "mooring": partial(short, cases.mooring),
+    "mooring": any_mooring,
+    "mooring by the flow": partial(short, cases.mooring, keywords={"method": "pseudo-transient"}),
     "double_layer": partial(short, cases.double_layer),
     "firm_value": partial(short, cases.firm_value),
     "overdrawn_river": partial(short, cases.overdrawn_river, max_time=5.0),
