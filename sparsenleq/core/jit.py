@@ -6,12 +6,17 @@ on disk and run from any thread. It is compiled at its first call, never at impo
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.extending import is_jitted
 from numpy.typing import NDArray
+
+from sparsenleq.core.cache import attach
+from sparsenleq.core.digest import Reach
+from sparsenleq.core.tiny import TINY, Tiny
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,6 +51,19 @@ def unrolled(integers: NDArray[np.int64], n: int) -> Any:
     return tuple(integers.tolist()) if is_worth_it else integers
 
 
+def for_size(function: Function, entries: int) -> Function:
+    """The form of a kernel that suits so many vector entries. Other functions stay as they are."""
+    is_kernel = entries <= TINY and getattr(function, "_is_kernel", False)
+    return cast(Function, _tiny(function)) if is_kernel else function
+
+
+@cache
+def _tiny(jitted: Any) -> Any:
+    with suppress(TypeError, RecursionError):
+        return Tiny(jitted.py_func, exact)
+    return jitted
+
+
 def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     # The flags "nnan" and "ninf" stay off: they would make isfinite(nan) true.
     options: dict[str, Any] = {
@@ -54,18 +72,9 @@ def _compile(function: Function, fastmath: set[str] | bool) -> Function:
         "fastmath": fastmath,
         "no_cfunc_wrapper": True,
     }
-    dispatcher = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # no cache folder is writable
-        dispatcher._cache = _Cache(function)
-    return cast(Function, dispatcher)
-
-
-class _Cache(FunctionCache):
-    """numba's cache, except that a full disk costs only the time to compile again."""
-
-    def save_overload(self, *args: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(*args)
+    jitted = numba.njit(**options)(function)
+    jitted._is_kernel = is_jitted(jitted)
+    return cast(Function, attach(jitted, lambda: Reach(jitted).digest))
 
 
 @kernel

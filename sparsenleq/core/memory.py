@@ -5,6 +5,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
+from sparsenleq.core import cgroups
+
 _ALWAYS_FITS = 50e6  # bytes; below this, asking the system costs more than the work
 
 
@@ -23,9 +25,9 @@ def require(size: float, what: str, alternative: str) -> None:
 
 
 def available() -> float:
-    """The least of free memory, a container's allowance and the limit on address space."""
+    """The least of free memory, the allowance of a container or a job, and the limit on address space."""
     room = [math.inf]
-    for source in (_installed, _free, _container, _address_space):
+    for source in (_installed, _free, cgroups.memory, _address_space):
         with suppress(OSError, ValueError, AttributeError, ImportError):  # not on this system
             room.append(source())
     return min(room)
@@ -37,11 +39,6 @@ def _installed() -> float:
 
 def _free() -> float:
     return _field("/proc/meminfo", "MemAvailable:") * 1024
-
-
-def _container() -> float:
-    limit = float(Path("/sys/fs/cgroup/memory.max").read_text())
-    return limit - _field("/sys/fs/cgroup/memory.stat", "anon")
 
 
 def _address_space() -> float:

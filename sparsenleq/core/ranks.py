@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sparsenleq.core import cgroups
 from sparsenleq.core.vectors import Space, Vector
 
 T = TypeVar("T")
@@ -65,7 +66,7 @@ def share_of_cores(comm: Any) -> int:
     known = hasattr(os, "sched_getaffinity")
     mine = os.sched_getaffinity(0) if known else set(range(os.cpu_count() or 1))
     rivals = sum(not mine.isdisjoint(cores) for cores in _gathered_on_node(comm, mine))
-    return max(1, len(mine) // rivals)
+    return max(1, int(min(len(mine), cgroups.processors()) / rivals))
 
 
 def ranks_on_node(comm: Any) -> int:

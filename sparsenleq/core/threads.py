@@ -5,17 +5,22 @@ pool does neither. How a job is cut depends only on its size and on the number o
 caller that finds the pool busy runs the same parts in turn, so results repeat exactly.
 """
 
+import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import partial
+from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import numba
+
+from sparsenleq.core import cgroups
+from sparsenleq.core.jit import for_size
 
 T = TypeVar("T")
 
@@ -26,9 +31,20 @@ _limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 
 
 def count() -> int:
-    """The threads to use: the cores that the process may run on, or ``NUMBA_NUM_THREADS``."""
+    """The threads to use: the cores that the process may use, or as many as numba is told to."""
     available: int = numba.config.NUMBA_NUM_THREADS
+    if "NUMBA_NUM_THREADS" not in os.environ:
+        affinity = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else available
+        available = math.ceil(min(available, affinity, _quota()))
+    # Asking would start numba's own threads. If they have not started, no number has been set.
+    if getattr(sys.modules.get("numba.np.ufunc.parallel"), "_is_initialized", False):
+        available = min(available, numba.get_num_threads())
     return min(available, _limit.get() or available)
+
+
+@cache
+def _quota() -> float:
+    return cgroups.processors()
 
 
 @contextmanager
@@ -47,7 +63,7 @@ def split(kernel: Callable[..., T], n: int, *args: Any, cost: int = 1) -> list[T
     ``cost`` is the work for one index, in vector entries.
     """
     if n * cost < 2 * GRAIN:
-        return [kernel(0, n, *args)]
+        return [for_size(kernel, n * cost)(0, n, *args)]
     parts = min(count(), n * cost // GRAIN, n)
     cuts = [n * k // parts for k in range(parts + 1)]
     return together([partial(kernel, cuts[k], cuts[k + 1], *args) for k in range(parts)])
