@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from sparsenleq.core.cache import attach
 from sparsenleq.core.digest import Reach
+from sparsenleq.core.pipeline import Lean
 from sparsenleq.core.tiny import TINY, Tiny
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -71,6 +72,7 @@ def _compile(function: Function, fastmath: set[str] | bool) -> Function:
         "error_model": "numpy",
         "fastmath": fastmath,
         "no_cfunc_wrapper": True,
+        "pipeline_class": Lean,
     }
     jitted = numba.njit(**options)(function)
     jitted._is_kernel = is_jitted(jitted)

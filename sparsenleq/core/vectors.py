@@ -159,50 +159,44 @@ def expand(out: Vector, a: float, x: Vector, weights: Vector, rows: Vector) -> V
     return out
 
 
-# The kernels index slices from zero: numba vectorises a loop only when it can see that no index
-# is negative.
+# numba vectorises a loop only when it can see that no index is negative. Unsigned bounds show that,
+# and so do slices, which take twice as long to compile.
 
 
 @kernel
 def _combine(lo: int, hi: int, out: Vector, a: float, x: Vector, b: float, y: Vector) -> None:
-    out, x, y = out[lo:hi], x[lo:hi], y[lo:hi]
-    for i in range(out.size):
+    for i in range(np.uint64(lo), np.uint64(hi)):
         out[i] = a * x[i] + b * y[i]
 
 
 @kernel
 def _update(lo: int, hi: int, x: Vector, a: float, b: float, y: Vector) -> None:
-    x, y = x[lo:hi], y[lo:hi]
-    for i in range(x.size):
+    for i in range(np.uint64(lo), np.uint64(hi)):
         x[i] = a * x[i] + b * y[i]
 
 
 @kernel
 def _scale(lo: int, hi: int, out: Vector, a: float, x: Vector) -> None:
-    out, x = out[lo:hi], x[lo:hi]
-    for i in range(out.size):
+    for i in range(np.uint64(lo), np.uint64(hi)):
         out[i] = a * x[i]
 
 
 @reduction
 def _dot(lo: int, hi: int, x: Vector, y: Vector) -> float:
-    x, y = x[lo:hi], y[lo:hi]
     total = 0.0
-    for i in range(x.size):
+    for i in range(np.uint64(lo), np.uint64(hi)):
         total += x[i] * y[i]
     return total
 
 
 @reduction
 def _squares(lo: int, hi: int, x: Vector, scale: float) -> tuple[float, float]:
-    # Without its sign bit a float orders as an integer, with NaN on top; that maximum vectorises.
-    x = x[lo:hi]
     total, largest = 0.0, 0
     for i in range(x.size):
         scaled = scale * x[i]
         total += scaled * scaled
-        largest = max(largest, int(np.float64(x[i]).view(np.int64)) & 0x7FFF_FFFF_FFFF_FFFF)
-    return total, float(np.int64(largest).view(np.float64))
+        largest = max(largest, magnitude(x[i]))
+    return total, from_magnitude(largest)
 
 
 @reduction
@@ -277,8 +271,7 @@ def _random(lo: int, hi: int, out: Vector, offset: int, seed: int) -> None:
 
 @kernel
 def _largest_ratio(lo: int, hi: int, u: Vector, v: Vector) -> float:
-    u, v = u[lo:hi], v[lo:hi]
     largest = 0
-    for j in range(v.size):
+    for j in range(np.uint64(lo), np.uint64(hi)):
         largest = max(largest, magnitude(u[j] / v[j]))
     return from_magnitude(largest)

@@ -44,15 +44,15 @@ def column_maxima(A: Matrix, weights: Vector, out: Vector) -> Vector:
 def _diagonal_maxima(lo: int, hi: int, data: Vector, offsets: Any, w: Vector, out: Vector) -> None:
     for start in range(lo, hi, _BLOCK):
         stop = min(start + _BLOCK, hi)
-        out[start:stop] = 0.0
+        for j in range(np.uint64(start), np.uint64(stop)):
+            out[j] = 0.0
         for k in range(len(data)):
-            first, last = max(start, offsets[k]), min(stop, w.size + offsets[k])
-            if first < last:
-                row = first - offsets[k]
-                target, entries, source = out[first:last], data[k, row:], w[row:]
-                for j in range(target.size):
-                    value = abs(entries[j]) * source[j]
-                    target[j] = value if value > target[j] else target[j]
+            offset = offsets[k]
+            first = max(start, offset)
+            for q in range(min(stop, w.size + offset) - first):
+                i, j = np.uint64(first + q - offset), np.uint64(first + q)
+                value = abs(data[k, i]) * w[i]
+                out[j] = value if value > out[j] else out[j]
 
 
 @kernel

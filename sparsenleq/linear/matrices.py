@@ -230,21 +230,13 @@ def multiply_diagonals(
 ) -> None:
     """These rows of A v, or ``in_size`` of |A| |v|.
 
-    It goes row by row where a few diagonals are all there, and otherwise by blocks.
+    A few diagonals are taken row by row, and many by blocks.
     """
-    first = min(max(lo, -offsets[0]), hi)
-    last = max(first, min(hi, v.size - offsets[-1])) if len(offsets) <= MOST_UNROLLED else first
-    for q in range(last - first):
-        total = 0.0
-        for k in range(len(offsets)):
-            term = data[k, np.uint64(first + q)] * v[np.uint64(first + q + offsets[k])]
-            total += abs(term) if in_size else term
-        out[np.uint64(first + q)] = total
-    for begin, end in ((lo, first), (last, hi)):
-        for start in range(begin, end, _BLOCK):
-            stop = min(start + _BLOCK, end)
-            for q in range(stop - start):
-                out[np.uint64(start + q)] = 0.0
+    if len(offsets) > MOST_UNROLLED:
+        for start in range(lo, hi, _BLOCK):
+            stop = min(start + _BLOCK, hi)
+            for i in range(np.uint64(start), np.uint64(stop)):
+                out[i] = 0.0
             for k in range(len(offsets)):
                 offset = offsets[k]
                 row = max(start, -offset)
@@ -252,6 +244,22 @@ def multiply_diagonals(
                     i = np.uint64(row + q)
                     term = data[k, i] * v[np.uint64(row + q + offset)]
                     out[i] += abs(term) if in_size else term
+        return
+    first = min(max(lo, -offsets[0]), hi)
+    last = max(first, min(hi, v.size - offsets[-1]))
+    for q in range(last - first):
+        total = 0.0
+        for k in range(len(offsets)):
+            term = data[k, np.uint64(first + q)] * v[np.uint64(first + q + offsets[k])]
+            total += abs(term) if in_size else term
+        out[np.uint64(first + q)] = total
+    for q in range(lo, hi - (last - first)):  # the rows that lack a diagonal
+        row, total = q if q < first else q + last - first, 0.0
+        for k in range(len(offsets)):
+            if 0 <= row + offsets[k] < v.size:
+                term = data[k, np.uint64(row)] * v[np.uint64(row + offsets[k])]
+                total += abs(term) if in_size else term
+        out[np.uint64(row)] = total
 
 
 @kernel

@@ -59,8 +59,7 @@ def _displace(
     absolute: float,
     direction: int,
 ) -> None:
-    out, x, sizes, lower, upper = out[lo:hi], x[lo:hi], sizes[lo:hi], lower[lo:hi], upper[lo:hi]
-    for j in range(out.size):
+    for j in range(np.uint64(lo), np.uint64(hi)):
         here, draw = x[j], out[j]
         length = abs(absolute) if sizes[j] == 0 else abs(relative * sizes[j])
         if direction == RANDOM:

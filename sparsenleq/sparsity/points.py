@@ -147,17 +147,15 @@ def _move(reach: float, direction: int, unit: float) -> Move:
 
 @kernel
 def _exploded(lo: int, hi: int, far: Vector, near: Vector) -> bool:
-    far, near = far[lo:hi], near[lo:hi]
     count = 0
-    for i in range(far.size):
+    for i in range(np.uint64(lo), np.uint64(hi)):
         count += (abs(far[i]) > _EXPLOSION * abs(near[i])) & (near[i] != 0)
     return count > 0
 
 
 @kernel
 def _any_slight(lo: int, hi: int, sizes: Vector, bound: float) -> bool:
-    sizes = sizes[lo:hi]
     count = 0
-    for j in range(sizes.size):
+    for j in range(np.uint64(lo), np.uint64(hi)):
         count += (abs(sizes[j]) < bound) & (sizes[j] != 0)
     return count > 0

@@ -258,17 +258,15 @@ _BLOCK = 256
 @kernel
 def _exchange(lo: int, hi: int, a: Vector, b: Vector, moved: Mask, wanted: Mask) -> None:
     for start in range(lo, hi, _BLOCK):
-        stop = min(start + _BLOCK, hi)
-        was, now, differ = moved[start:stop], wanted[start:stop], False
-        for j in range(was.size):
-            differ |= was[j] != now[j]
+        block, differ = range(np.uint64(start), np.uint64(min(start + _BLOCK, hi))), False
+        for j in block:
+            differ |= moved[j] != wanted[j]
         if differ:
-            u, v = a[start:stop], b[start:stop]
-            for j in range(was.size):
-                first, second, swap = u[j], v[j], was[j] != now[j]
-                u[j] = second if swap else first
-                v[j] = first if swap else second
-                was[j] = now[j]
+            for j in block:
+                first, second, swap = a[j], b[j], moved[j] != wanted[j]
+                a[j] = second if swap else first
+                b[j] = first if swap else second
+                moved[j] = wanted[j]
 
 
 @kernel
@@ -276,9 +274,8 @@ def _differ(
     lo: int, hi: int, rows: Mask, f: Vector, reference: Vector, noise: Vector, factor: float
 ) -> bool:
     """Mark where f differs from the reference, and tell whether f is finite."""
-    rows, f, reference, noise = rows[lo:hi], f[lo:hi], reference[lo:hi], noise[lo:hi]
     failures = 0
-    for i in range(f.size):
+    for i in range(np.uint64(lo), np.uint64(hi)):
         rows[i] = not abs(f[i] - reference[i]) <= (factor * noise[i] if noise.size else 0.0)
         failures += not abs(f[i]) < math.inf
     return failures == 0
