@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from sparsenleq.residual.dual import loops, products
+from sparsenleq.residual.differentiation import compiler
 from sparsenleq.residual.rows import Rows
 
 
@@ -38,7 +38,8 @@ def differentiate(fun: Callable[..., Any], inplace: bool = False) -> Callable[..
     array([ 3., 12.])
     """
     if isinstance(fun, Rows):
-        return loops.product(fun.row, bool(inplace))
+        return compiler().loops.product(fun.row, bool(inplace))
+    products = compiler().products
     products.require_jitted(fun)
     return products.product(fun, bool(inplace))
 

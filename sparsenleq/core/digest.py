@@ -109,9 +109,11 @@ class Reach:
             self._add((kind.key_type, kind.value_type))
         elif isinstance(kind, types.EnumMember):
             self._add(kind.instance_class)
-        elif isinstance(kind, types.Number | types.Boolean | types.NoneType | types.UnicodeType):
-            self._write(kind.name)
-        elif kind == types.voidptr or isinstance(kind, types.Record | types.StringLiteral):
+        elif (
+            isinstance(kind, types.Number | types.Boolean | types.NoneType | types.UnicodeType)
+            or kind == types.voidptr
+            or isinstance(kind, types.Record | types.StringLiteral)
+        ):
             self._write(kind.name)
         else:
             raise TypeError(kind)

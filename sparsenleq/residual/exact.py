@@ -8,13 +8,13 @@ import numpy as np
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
-from sparsenleq.residual.dual.products import on_duals, require_jitted
+from sparsenleq.residual.differentiation import compiler
 from sparsenleq.residual.layout import Layout
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.rows import RowResidual, Rows
 from sparsenleq.residual.user import UserResidual
 
-_WIDTH = 3  # colours in a pass; a number then fills a vector register, and one twin serves any J
+_WIDTH = 3  # colours in a pass; a number then fills a vector register, and one code serves any J
 
 
 def select_residual(fun: Callable[..., Any], options: Options, layout: Layout) -> UserResidual:
@@ -24,12 +24,12 @@ def select_residual(fun: Callable[..., Any], options: Options, layout: Layout) -
 
 
 class ExactResidual(UserResidual):
-    """A pass of the twin is not a call of ``fun``, and is not counted as one."""
+    """A pass of the tangent code is not a call of ``fun``, and is not counted as one."""
 
     compiles = is_differentiated = True
 
     def __init__(self, fun: Callable[..., Any], options: Options, layout: Layout) -> None:
-        require_jitted(fun)
+        compiler().products.require_jitted(fun)
         if layout.is_complex:
             raise TypeError(
                 'derivatives="exact" takes real unknowns: solve for the real and imaginary '
@@ -44,14 +44,17 @@ class ExactResidual(UserResidual):
         colours = self._one_colour if colours is None else colours
         if width not in self._duals:
             self._duals[width] = np.zeros((1 + self.options.inplace, n, 1 + width))
-        twin, duals = on_duals(self._fun, bool(self.options.inplace), width), self._duals[width]
+        tangent, duals = (
+            compiler().products.on_duals(self._fun, bool(self.options.inplace), width),
+            self._duals[width],
+        )
         arrays = tuple(array.reshape(*self.layout.shape, -1) for array in duals)
         lanes = (0,) * width
         with self.clock.charging("jacobian"):
             for first in range(0, len(out), width):
                 self.clock.check()
                 split(_seed, n, x, v, colours, first, lanes, duals[0], cost=1 + width)
-                f = twin(arrays, *self.args).reshape(n, -1)
+                f = tangent(arrays, *self.args).reshape(n, -1)
                 if not all(split(_collect, n, f, out[first : first + width], cost=1 + width)):
                     return False
         return True

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
-from sparsenleq.residual.dual import loops
+from sparsenleq.residual.differentiation import compiler
 from sparsenleq.residual.layout import Layout, numbers
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.user import UserResidual
@@ -62,9 +62,9 @@ class Bound:
             kinds = tuple(map(numba.typeof, args))
         except ValueError as error:
             raise TypeError(f"args must hold what numba can compile for: {error}") from None
-        loops.require_number(row, numba.typeof(like), kinds)
+        compiler().loops.require_number(row, numba.typeof(like), kinds)
         # Rows that write to their args take turns.
-        is_pure = loops.only_reads(row, numba.typeof(like), kinds)
+        is_pure = compiler().loops.only_reads(row, numba.typeof(like), kinds)
         self._turn: Any = nullcontext() if is_pure else threading.Lock()
 
     def evaluate(self, x: Vector, out: Vector) -> tuple[int, int]:
@@ -73,17 +73,17 @@ class Bound:
         return max(lower for lower, _ in widths), max(upper for _, upper in widths)
 
     def values(self, lo: int, hi: int, x: Vector, out: Vector) -> tuple[int, int]:
-        return self._run(loops.values(self._row), lo, hi, x, out)
+        return self._run(compiler().loops.values(self._row), lo, hi, x, out)
 
     def band(
         self, lo: int, hi: int, x: Vector, widths: tuple[int, int], out: Vector, origin: int
     ) -> bool:
-        return self._run(loops.band(self._row, *widths), lo, hi, x, out, origin)
+        return self._run(compiler().loops.band(self._row, *widths), lo, hi, x, out, origin)
 
     def gradients(self, lo: int, hi: int, x: Vector) -> tuple[Vector, Any, Any]:
-        return self._run(loops.gradients(self._row), lo, hi, x)
+        return self._run(compiler().loops.gradients(self._row), lo, hi, x)
 
-    def _run(self, loop: loops.Loop, lo: int, hi: int, x: Vector, *more: Any) -> Any:
+    def _run(self, loop: Any, lo: int, hi: int, x: Vector, *more: Any) -> Any:
         """Run one of `loops`. The row with a bad index is found afterwards, by bisection."""
         rest = x.reshape(self._shape), *more, *self.args
         try:

@@ -9,7 +9,7 @@ from scipy import special
 
 import sparsenleq as snl
 from bench import derivatives
-from sparsenleq.residual.dual import rules
+from sparsenleq.tangent import rules
 
 X = np.array([0.3, 0.5, 0.9])
 

@@ -14,12 +14,12 @@ from numba.core import cgutils, errors
 from numba.core.typing import signature
 from numba.extending import intrinsic
 
-from sparsenleq.residual.dual import operations, tracing
-from sparsenleq.residual.dual.errors import NotDifferentiable
-from sparsenleq.residual.dual.numbers import REAL, Dual, Number
-from sparsenleq.residual.dual.operations import Value
-from sparsenleq.residual.dual.tape import Taped, new_tape, sweep
-from sparsenleq.residual.dual.twin import Twin, compile_twin, signature_of
+from sparsenleq.tangent import operations, tracing
+from sparsenleq.tangent.compiler import Tangent, compile_tangent, signature_of
+from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.numbers import REAL, Dual, Number
+from sparsenleq.tangent.operations import Value
+from sparsenleq.tangent.tape import Taped, new_tape, sweep
 
 Loop = Callable[..., Any]
 
@@ -155,8 +155,8 @@ def _evaluator(row: Any, number: Any, lower: int = 0) -> Any:
     @intrinsic
     def evaluate(typing: Any, i: Any, x: Any, args: Any, tape: Any) -> Any:
         form = signature_of(typing, row, (types.intp, x, *args))
-        twin = Twin(row, form.args, types.float64, number, traced=frozenset([1]), in_row=True)
-        done, compiled = compile_twin(twin)
+        tangent = Tangent(row, form.args, types.float64, number, traced=frozenset([1]), in_row=True)
+        done, compiled = compile_tangent(tangent)
         if done.active:
             raise NotDifferentiable(
                 f"{row.__name__} stores values that depend on x in one of its args",

@@ -1,4 +1,4 @@
-"""The machine code of the statements that the twin has in place of the original ones.
+"""The machine code of the statements that tangent code has in place of the original ones.
 
 Each generator takes numba's context and builder, the type of its result, and its operands as
 `Value`s. `operation` makes it a function that jitted code can call on a tuple of operands.
@@ -17,9 +17,9 @@ from numba.core.typing import signature
 from numba.extending import intrinsic
 from numba.np import arrayobj
 
-from sparsenleq.residual.dual.errors import NotDifferentiable
-from sparsenleq.residual.dual.numbers import DOUBLE, ONE, STARRED, ZERO, Number, Term, value_of
-from sparsenleq.residual.dual.rules import CHOICES, PRODUCTS, SLOPES
+from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.numbers import DOUBLE, ONE, STARRED, ZERO, Number, Term, value_of
+from sparsenleq.tangent.rules import CHOICES, PRODUCTS, SLOPES
 
 
 class Value(NamedTuple):

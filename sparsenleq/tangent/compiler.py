@@ -1,8 +1,8 @@
 """Compile a jitted function again, with some of its arguments active.
 
-The twin goes through numba's own pipeline, with the original types, up to type inference. There
+The function goes through numba's own pipeline, with the original types, up to type inference. There
 one more pass finds the active variables, gives each its lifted type, and rewrites the statements
-on them. A helper that is called on an active value gets a twin of its own.
+on them. A helper that is called on an active value gets tangent code of its own.
 """
 
 import inspect
@@ -18,21 +18,21 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.registry import CPUDispatcher
 
-from sparsenleq.residual.dual import constants, tracing
-from sparsenleq.residual.dual.activity import spread
-from sparsenleq.residual.dual.errors import NotDifferentiable
-from sparsenleq.residual.dual.library import LIBRARY
-from sparsenleq.residual.dual.numbers import Number, has_memory, is_discrete, lift
-from sparsenleq.residual.dual.operations import Compiled
-from sparsenleq.residual.dual.rewriting import Rewriter, located
-from sparsenleq.residual.dual.steps import Role, Step, Writer, returned, steps
+from sparsenleq.tangent import constants, tracing
+from sparsenleq.tangent.activity import spread
+from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.library import LIBRARY
+from sparsenleq.tangent.numbers import Number, has_memory, is_discrete, lift
+from sparsenleq.tangent.operations import Compiled
+from sparsenleq.tangent.rewriting import Rewriter, located
+from sparsenleq.tangent.steps import Role, Step, Writer, returned, steps
 
 _KEPT_OPTIONS = ("error_model", "boundscheck")
 _FAST = {"contract", "reassoc", "arcp", "nsz", "afn"}  # not "nnan" or "ninf": a slope may be either
 
 
 @dataclass(frozen=True)
-class Twin:
+class Tangent:
     """What to compile.
 
     Attributes
@@ -94,24 +94,24 @@ def signature_of(typing: Any, function: Any, args: tuple[Any, ...]) -> Any:
     return form
 
 
-_compiling: list[Twin] = []
+_compiling: list[Tangent] = []
 
 
 @cache
 @global_compiler_lock
-def compile_twin(twin: Twin) -> tuple[Twin, Compiled]:
-    """The twin, with any further arguments active that must be, and its machine code."""
-    options = {k: v for k, v in twin.function.targetoptions.items() if k in _KEPT_OPTIONS}
-    if (fast := twin.function.targetoptions.get("fastmath")) is not None:
+def compile_tangent(tangent: Tangent) -> tuple[Tangent, Compiled]:
+    """The request, with any further arguments active that must be, and its machine code."""
+    options = {k: v for k, v in tangent.function.targetoptions.items() if k in _KEPT_OPTIONS}
+    if (fast := tangent.function.targetoptions.get("fastmath")) is not None:
         options["fastmath"] = _FAST if fast is True else _FAST & set(fast or ())
-    if twin.in_row:
-        options |= {"forceinline": True, "boundscheck": twin.is_users}
-    pipeline = type("Pipeline", (_Pipeline,), {"twin": twin})
+    if tangent.in_row:
+        options |= {"forceinline": True, "boundscheck": tangent.is_users}
+    pipeline = type("Pipeline", (_Pipeline,), {"tangent": tangent})
     dispatcher = numba.njit(
         pipeline_class=pipeline, no_cpython_wrapper=True, no_cfunc_wrapper=True, **options
-    )(twin.function.py_func)
-    lifted = twin.lifted()
-    _compiling.append(twin)
+    )(tangent.function.py_func)
+    lifted = tangent.lifted()
+    _compiling.append(tangent)
     try:
         dispatcher.compile(numba.core.typing.signature(lifted.result, *lifted.args))
     except _NeedsActive as need:
@@ -121,17 +121,17 @@ def compile_twin(twin: Twin) -> tuple[Twin, Compiled]:
         raise NotDifferentiable(reason, getattr(error, "loc", None)) from error
     else:
         (done,) = dispatcher.overloads.values()
-        return twin, lifted._replace(descriptor=done.fndesc, library=done.library)
+        return tangent, lifted._replace(descriptor=done.fndesc, library=done.library)
     finally:
         _compiling.pop()
-    return compile_twin(replace(twin, active=twin.active | more))
+    return compile_tangent(replace(tangent, active=tangent.active | more))
 
 
 class _Pipeline(compiler.CompilerBase):
-    twin: Twin
+    tangent: Tangent
 
     def define_pipelines(self) -> list[Any]:
-        self.state.twin = self.twin
+        self.state.tangent = self.tangent
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         order = [kind for kind, _ in passes.passes]
         typing = order.index(typed_passes.NopythonTypeInference)
@@ -143,19 +143,19 @@ class _Pipeline(compiler.CompilerBase):
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _Begin(FunctionPass):
-    _name = "sparsenleq_begin_twin"
+    _name = "sparsenleq_begin_tangent"
 
     def __init__(self) -> None:
         FunctionPass.__init__(self)
 
     def run_pass(self, state: Any) -> bool:
-        twin = state.twin
+        tangent = state.tangent
         for block in state.func_ir.blocks.values():
             for statement in block.find_insts(ir.EnterWith):
                 raise NotDifferentiable("it has a with block", statement.loc)
-        if twin.is_users and (names := constants.outside_names(state.func_ir)):
-            constants.require_unchanged(twin.function, twin.args, names)
-        state.args = twin.args
+        if tangent.is_users and (names := constants.outside_names(state.func_ir)):
+            constants.require_unchanged(tangent.function, tangent.args, names)
+        state.args = tangent.args
         return True
 
 
@@ -168,15 +168,15 @@ class _Differentiate(typed_passes.NopythonTypeInference):
         rewriter = Rewriter(
             analysis.steps,
             analysis.kinds,
-            state.twin.number,
+            state.tangent.number,
             analysis.active,
             analysis.traced,
             analysis.callees,
         )
         rewriter.rewrite(state.func_ir)
         state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
-        state.args = state.twin.lifted().args
-        state.locals = {**state.twin.function.locals, **rewriter.lifted_types()}
+        state.args = state.tangent.lifted().args
+        state.locals = {**state.tangent.function.locals, **rewriter.lifted_types()}
         state.typingctx.refresh()
         return bool(super().run_pass(state))
 
@@ -185,12 +185,12 @@ class _Analysis:
     """The types, the active variables and the compiled callees of the function in ``state``."""
 
     def __init__(self, state: Any) -> None:
-        self._state, self._twin = state, state.twin
+        self._state, self._tangent = state, state.tangent
         self._classify()
         if tracing.copy_wholes(state.func_ir, self.steps, self.traced, self.kinds):
             self._classify()
-        self.active = self._arguments(self._twin.active)
-        if isinstance(self._twin.number, Number):
+        self.active = self._arguments(self._tangent.active)
+        if isinstance(self._tangent.number, Number):
             self.active |= {s.statement.target.name for s in self.steps if self._starts_activity(s)}
             self.active |= {name for name in returned(self.steps) if has_memory(self.kinds[name])}
         known = -1
@@ -198,21 +198,21 @@ class _Analysis:
             spread(self.active, self.steps, self.kinds)
             known = len(self.active)
             self._require_active_arguments()
-            self.callees = {s: self._callee(s) for s in self.steps if self._needs_twin(s)}
+            self.callees = {s: self._callee(s) for s in self.steps if self._needs_tangent(s)}
 
     def _classify(self) -> None:
-        state, twin = self._state, self._twin
+        state, tangent = self._state, self._tangent
         self.kinds, _, self._calls, _ = typed_passes.type_inference_stage(
             state.typingctx,
             state.targetctx,
             state.func_ir,
-            twin.args,
-            twin.result,
-            twin.function.locals,
+            tangent.args,
+            tangent.result,
+            tangent.function.locals,
         )
         self._unpack_starred_calls()
         self.steps = steps(state.func_ir, self.kinds)
-        self.traced = tracing.views(self._arguments(twin.traced), self.steps, self.kinds)
+        self.traced = tracing.views(self._arguments(tangent.traced), self.steps, self.kinds)
 
     def _unpack_starred_calls(self) -> None:
         for block in self._state.func_ir.blocks.values():
@@ -240,11 +240,11 @@ class _Analysis:
         more = set()
         for step in self.steps:
             k = _position(step)
-            if k is None or k in self._twin.active or not has_memory(self._twin.args[k]):
+            if k is None or k in self._tangent.active or not has_memory(self._tangent.args[k]):
                 continue
             if step.statement.target.name in self.active:
                 with located(self._first_write() or step):
-                    lift(self._twin.args[k], self._twin.number)
+                    lift(self._tangent.args[k], self._tangent.number)
                 more.add(k)
         if more:
             raise _NeedsActive(frozenset(more))
@@ -253,7 +253,7 @@ class _Analysis:
         writes = (s for s in self.steps if s.role is Role.STORE)
         return next((s for s in writes if s.operands[-1].name in self.active), None)
 
-    def _needs_twin(self, step: Step) -> bool:
+    def _needs_tangent(self, step: Step) -> bool:
         inputs = {variable.name for variable in step.inputs}
         if step.role is Role.FORMULA and hasattr(step.function, "find_ewise_function"):
             return bool(inputs & self.active)
@@ -265,40 +265,40 @@ class _Analysis:
             and has_memory(self.kinds[step.statement.target.name])
             and any(has_memory(self.kinds[name]) for name in inputs)
         )
-        evaluates_row = self._twin.in_row and not isinstance(self._twin.number, Number)
+        evaluates_row = self._tangent.in_row and not isinstance(self._tangent.number, Number)
         checks_indices = evaluates_row and _is_users(step.function)
         return may_return_view or checks_indices or bool(inputs & (self.active | self.traced))
 
     def _callee(self, step: Step) -> tuple[Compiled, list[ir.Var]]:
-        """The twin that a step calls, and its operands in the order of its parameters."""
+        """The tangent code that a step calls, and its operands in the order of its parameters."""
         function = None
         try:
             function, form = self._resolve(step)
             groups = _bind(function.py_func, step)
-            twin = Twin(
+            tangent = Tangent(
                 function,
                 form.args,
                 form.return_type,
-                self._twin.number,
+                self._tangent.number,
                 frozenset(k for k, g in enumerate(groups) if any(v.name in self.active for v in g)),
                 frozenset(k for k, g in enumerate(groups) if any(v.name in self.traced for v in g)),
-                self._twin.in_row,
+                self._tangent.in_row,
             )
-            if twin.is_starred and len(groups) - 1 in twin.traced:
+            if tangent.is_starred and len(groups) - 1 in tangent.traced:
                 raise NotDifferentiable(f"a row passes x to {step.name} among its *args")
-            if twin == self._twin:
-                compiled = twin.lifted()
-            elif twin in _compiling:
+            if tangent == self._tangent:
+                compiled = tangent.lifted()
+            elif tangent in _compiling:
                 raise NotDifferentiable(f"{step.name} calls itself through another function")
             else:
-                twin, compiled = compile_twin(twin)
+                tangent, compiled = compile_tangent(tangent)
         except (NotDifferentiable, errors.NumbaError) as error:
             if _is_users(function) and isinstance(error, NotDifferentiable):
                 error.place = error.place or step.statement.loc
                 raise
             reason = f"there is no derivative of {step.name} with these arguments"
             raise NotDifferentiable(reason, step.statement.loc) from error
-        written = (v.name for k in twin.active for v in groups[k])
+        written = (v.name for k in tangent.active for v in groups[k])
         self.active.update(name for name in written if has_memory(self.kinds[name]))
         return compiled, [variable for group in groups for variable in group]
 

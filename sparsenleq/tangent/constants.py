@@ -1,7 +1,7 @@
 """The guard against a global that has changed since a function was compiled.
 
-Numba freezes globals, closure variables and the attributes of modules into the machine code. A
-twin that is compiled after one of them has changed would be the derivative of another function.
+Numba freezes globals, closure variables and the attributes of modules into the machine code. Tangent
+code that is compiled after one of them has changed would be the derivative of another function.
 So a function that reads any is compiled afresh, and must come out with the same constants.
 """
 
@@ -14,8 +14,8 @@ import numba
 import numpy as np
 from numba.core import ir
 
-from sparsenleq.residual.dual.errors import NotDifferentiable
-from sparsenleq.residual.dual.steps import statements
+from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.steps import statements
 
 _OPERAND = re.compile(r"(?<![\w.%@!#\"$-])(?:0x[0-9A-F]+|-?\d+(?:\.\d+e[+-]\d+)?|true|false)\b")
 _TABLE = re.compile(r'^@"?\.const\.(?:array\.data|bytes).*? (c".*"|zeroinitializer)', re.MULTILINE)
@@ -48,7 +48,7 @@ def outside_names(code: ir.FunctionIR) -> list[str]:
 def require_unchanged(function: Any, args: Any, names: list[str]) -> None:
     """Raise if the jitted ``function`` would no longer compile to what it is for ``args``."""
     if args not in function.overloads:
-        function.compile(args)  # so that the next twin has something to be compared with
+        function.compile(args)  # so that later tangent code has something to be compared with
         return
     compiled = function.overloads[args]
     settings = [inherited | function.targetoptions for inherited in _INHERITED]

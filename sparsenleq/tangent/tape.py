@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import models, register_model
 
 from sparsenleq.core.jit import kernel
-from sparsenleq.residual.dual.numbers import DOUBLE, ZERO, Number, Term, is_infinite
+from sparsenleq.tangent.numbers import DOUBLE, ZERO, Number, Term, is_infinite
 
 NODE = np.dtype(
     [("left", "i8"), ("right", "i8"), ("left_slope", "f8"), ("right_slope", "f8")], align=True

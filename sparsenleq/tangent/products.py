@@ -1,4 +1,4 @@
-"""J V for a whole residual, from one pass of its twin."""
+"""J V for a whole residual, from one pass of its tangent code."""
 
 from collections.abc import Callable
 from functools import cache
@@ -14,11 +14,11 @@ from numba.extending import intrinsic
 from numba.np import arrayobj
 
 from sparsenleq.core.jit import kernel
-from sparsenleq.residual.dual import operations
-from sparsenleq.residual.dual.errors import NotDifferentiable
-from sparsenleq.residual.dual.numbers import REAL, STARRED, Dual, Number, parts
-from sparsenleq.residual.dual.operations import Compiled, Value
-from sparsenleq.residual.dual.twin import Twin, compile_twin, signature_of
+from sparsenleq.tangent import operations
+from sparsenleq.tangent.compiler import Tangent, compile_tangent, signature_of
+from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.numbers import REAL, STARRED, Dual, Number, parts
+from sparsenleq.tangent.operations import Compiled, Value
 
 
 def require_jitted(fun: Any) -> None:
@@ -45,7 +45,7 @@ def on_duals(fun: Any, inplace: bool, width: int) -> Any:
         form = signature_of(typing, fun, (*plain, *args))
         ndim = plain[-1].ndim if inplace else _dimensions(fun, form.return_type)
         active = frozenset(range(len(plain)))
-        _, compiled = compile_twin(Twin(fun, form.args, form.return_type, number, active))
+        _, compiled = compile_tangent(Tangent(fun, form.args, form.return_type, number, active))
 
         def code(context: Any, builder: Any, _: Any, given: Any) -> Any:
             floats = operations.unpack(builder, Value(arrays, given[0]))
@@ -86,7 +86,7 @@ def _parameters(compiled: Compiled) -> list[Any]:
 
 
 def _copy_work_arrays(context: Any, builder: Any, args: list[Value], kinds: Any) -> list[Value]:
-    """New references to ``args``, but an active copy of each to which the twin writes numbers."""
+    """New references to ``args``, but an active copy of each to which numbers are written."""
     copies = []
     for k, (value, kind) in enumerate(zip(args, kinds, strict=True)):
         if _holds_numbers(kind):
@@ -126,7 +126,7 @@ def _as_floats(context: Any, builder: Any, array: Value) -> Any:
 
 
 def _contiguous(context: Any, builder: Any, f: Value, number: Dual, ndim: int) -> Value:
-    """A new reference to what the twin returned, as a contiguous array."""
+    """A new reference to what was returned, as a contiguous array."""
     kind = types.Array(number, ndim, "C")
     if f.kind == kind:
         context.nrt.incref(builder, *f)

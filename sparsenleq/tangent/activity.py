@@ -9,8 +9,8 @@ from typing import Any
 
 from numba import types
 
-from sparsenleq.residual.dual.numbers import has_memory, is_discrete
-from sparsenleq.residual.dual.steps import Role, Step
+from sparsenleq.tangent.numbers import has_memory, is_discrete
+from sparsenleq.tangent.steps import Role, Step
 
 
 def spread(active: set[str], steps: list[Step], kinds: dict[str, Any]) -> None:

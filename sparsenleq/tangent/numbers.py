@@ -1,6 +1,6 @@
 """Numba types for a real number that carries its derivatives.
 
-The methods of a type emit LLVM instructions: they run while a twin is compiled, not when it runs.
+The methods of a type emit LLVM instructions: they run while tangent code is being compiled.
 """
 
 import math
@@ -12,7 +12,7 @@ from numba import types
 from numba.core.typeconv import Conversion
 from numba.extending import lower_cast, models, register_model
 
-from sparsenleq.residual.dual.errors import NotDifferentiable
+from sparsenleq.tangent.errors import NotDifferentiable
 
 DOUBLE = ir.DoubleType()
 ZERO, ONE, INFINITY = DOUBLE(0.0), DOUBLE(1.0), DOUBLE(math.inf)

@@ -11,8 +11,8 @@ from numba import types
 from numba.core import ir, ir_utils
 from numba.np.ufunc.dufunc import DUFunc
 
-from sparsenleq.residual.dual.numbers import REAL, is_discrete
-from sparsenleq.residual.dual.rules import CHOICES, FLAT, PRODUCTS, SLOPES
+from sparsenleq.tangent.numbers import REAL, is_discrete
+from sparsenleq.tangent.rules import CHOICES, FLAT, PRODUCTS, SLOPES
 
 
 class Role(Enum):
@@ -219,12 +219,12 @@ class Writer:
         self.statements: list[Any] = []
 
     def assign(self, value: Any, target: ir.Var | None = None) -> ir.Var:
-        target = target or self.scope.redefine("$twin", self.place)
+        target = target or self.scope.redefine("$tangent", self.place)
         self.statements.append(ir.Assign(value, target, self.place))
         return target
 
     def call(self, function: Any, *args: ir.Var) -> ir.Var:
-        callee = self.assign(ir.Global("twin", function, self.place))
+        callee = self.assign(ir.Global("tangent", function, self.place))
         return self.assign(ir.Expr.call(callee, list(args), (), self.place))
 
     def perform(self, operation: Any, operands: list[ir.Var]) -> ir.Var:

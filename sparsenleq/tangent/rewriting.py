@@ -10,11 +10,11 @@ import numpy as np
 from numba import types
 from numba.core import ir
 
-from sparsenleq.residual.dual import operations, tracing
-from sparsenleq.residual.dual.errors import NotDifferentiable
-from sparsenleq.residual.dual.numbers import has_memory, is_discrete, lift
-from sparsenleq.residual.dual.operations import Compiled, Formula, Power, operation
-from sparsenleq.residual.dual.steps import Role, Step, Writer, returned, substitute
+from sparsenleq.tangent import operations, tracing
+from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.numbers import has_memory, is_discrete, lift
+from sparsenleq.tangent.operations import Compiled, Formula, Power, operation
+from sparsenleq.tangent.steps import Role, Step, Writer, returned, substitute
 
 _LARGEST_UNROLLED_POWER = 0x10000  # numba's own limit
 

@@ -1,13 +1,13 @@
 """Derivatives of a numba function, by compiling it again on numbers that carry them.
 
-The second compilation is the function's *twin*. See Griewank and Walther, "Evaluating
-derivatives" (2008), for the terms.
+The second compilation gives the function's *tangent code*. See Griewank and Walther,
+"Evaluating derivatives" (2008), for the terms.
 
     numbers, tape   the two kinds of number: with K partial derivatives, or a place on a tape
     rules, library  the derivative of each elementary function; array functions as plain loops
     steps           what each statement of the function does
     activity        which variables depend on x
-    twin            the compiler pass that rewrites the statements on those variables
+    compiler        the compiler pass that rewrites the statements on those variables
     operations      the machine code of the rewritten statements
     tracing         a row's view of x, which checks and notes each read
     constants       the guard against a global that has changed since the first compilation
@@ -17,3 +17,8 @@ derivatives" (2008), for the terms.
 No number converts to a float, and a statement on one is either known or refused. So a derivative
 cannot be dropped unnoticed.
 """
+
+from sparsenleq.tangent import loops, products
+from sparsenleq.tangent.errors import NotDifferentiable
+
+__all__ = ["NotDifferentiable", "loops", "products"]

@@ -13,10 +13,10 @@ from numba import types
 from numba.core import cgutils, ir
 from numba.np import arrayobj
 
-from sparsenleq.residual.dual.errors import NotDifferentiable
-from sparsenleq.residual.dual.numbers import Number
-from sparsenleq.residual.dual.operations import Value, unpack
-from sparsenleq.residual.dual.steps import Role, Step, Writer, substitute
+from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.numbers import Number
+from sparsenleq.tangent.operations import Value, unpack
+from sparsenleq.tangent.steps import Role, Step, Writer, substitute
 
 _FIELDS = {
     "row": types.intp,
