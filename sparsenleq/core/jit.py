@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from sparsenleq.core.cache import attach
 from sparsenleq.core.digest import Reach
+from sparsenleq.core.forks import wait_for_the_compiler
 from sparsenleq.core.pipeline import Lean
 from sparsenleq.core.tiny import TINY, Tiny
 
@@ -25,6 +26,8 @@ MOST_UNROLLED = 9
 """The compiler unrolls no longer loop, and a tuple is then far slower than an array."""
 
 _REPAYS_COMPILING = 20_000  # rows
+
+wait_for_the_compiler()
 
 
 def kernel(function: Function) -> Function:

@@ -2,6 +2,7 @@
 
 Minimum degree takes a tenth of the time of nested dissection, and on a small plane grid leaves no
 more fill. So dissection is tried only where the factorisation would take longer than it does.
+Without METIS, minimum degree serves everywhere.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from scipy.sparse.linalg import spilu
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.csr import Indices
+from sparsenleq.linear.direct.dissection import nested_dissection
 from sparsenleq.linear.graph import inverse, without_hubs
 
 _DISSECTION_WORK = 1000.0  # multiplications in an LU that take as long as METIS does for one edge
@@ -35,8 +37,11 @@ def fill_reducing(graph: csr_array) -> Ordering:
     found = []
     if rest.nnz < _MANY_EDGES:
         found.append(counted(graph, np.r_[others[_minimum_degree(rest)], hubs]))
-    if not found or found[0].multiplications > _DISSECTION_WORK * graph.nnz:
-        found.append(counted(graph, np.r_[others[_nested_dissection(rest)], hubs]))
+    is_costly = not found or found[0].multiplications > _DISSECTION_WORK * graph.nnz
+    if is_costly and (order := nested_dissection(rest)) is not None:
+        found.append(counted(graph, np.r_[others[order], hubs]))
+    if not found:
+        return counted(graph, np.r_[others[_minimum_degree(rest)], hubs])
     return min(found, key=lambda ordering: ordering.multiplications)
 
 
@@ -51,13 +56,6 @@ def _minimum_degree(graph: csr_array) -> Indices:
     matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
     settings = {"relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
     return inverse(spilu(matrix, 0.5, 1, permc_spec="MMD_AT_PLUS_A", **settings).perm_c)
-
-
-def _nested_dissection(graph: csr_array) -> Indices:
-    import pymetis
-
-    edges = pymetis.CSRAdjacency(graph.indptr.astype(np.int64), graph.indices.astype(np.int64))
-    return np.asarray(pymetis.nested_dissection(edges)[0])
 
 
 @kernel

@@ -32,6 +32,11 @@ _BACKWARD_ERROR = 1e-14  # what partial pivoting leaves, with room to spare
 _REFINEMENTS = 3
 _PIVOTING_FILL = 3.0  # the factors with partial pivoting, for each entry of those without
 _STALE = 1.5  # growth in the work at which a changed pattern gets an ordering of its own
+_LARGEST_INDEX = 2**31 - 1  # SciPy builds SuperLU with 32-bit integers
+_FIRST_FILL = 30  # SuperLU starts with room for this many entries for each of the matrix
+_PANEL = 4  # columns; as fast as SuperLU's own 20 with static pivots, in a third of the work space
+_WORK_BYTES = 4 * (2 * _PANEL + 7)  # for each row, in one array whose size is a 32-bit integer
+_MANY_ROWS = 10**7  # a little further on, the size of that array overflows with the wider panel
 _ADVICE = 'Leave linear_solver at "auto", or use a Krylov method with preconditioner="amg".'
 
 
@@ -71,14 +76,18 @@ class SparseLU:
         self._entries = analysis.fit(A).entries
         self._system = _Scaled(A, analysis.units, analysis.rows, analysis.ordering.order)
         self._is_static = True
-        static = partial(splu, permc_spec="NATURAL", diag_pivot_thresh=_CANCELLED, panel_size=4)
+        static = partial(
+            splu, permc_spec="NATURAL", diag_pivot_thresh=_CANCELLED, panel_size=_PANEL
+        )
         self._factorise(partial(static, relax=1, options={"SymmetricMode": True}), self._entries)
 
     def solve(self, b: Vector, x: Vector) -> None:
         system = self._system
         y = self._lu.solve(c := system.right_side(b))
         if self._is_static and np.isfinite(c).all() and not self._refine(c, y):
-            self._factorise(splu, _PIVOTING_FILL * self._entries)
+            self._factorise(
+                partial(splu, panel_size=_panel(c.size)), _PIVOTING_FILL * self._entries
+            )
             self._is_static, y = False, self._lu.solve(c)
         system.store(y, x)
 
@@ -109,7 +118,14 @@ class IncompleteLU:
             A, units, order if units.pivots is None else inverse(units.pivots), order
         )
         self._lu = _superlu(
-            lambda A: spilu(A, 1e-3, 10, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01),
+            lambda A: spilu(
+                A,
+                1e-3,
+                10,
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.01,
+                panel_size=_panel(order.size),
+            ),
             self._system.matrix,
             10.0 * A.nnz,
             "The incomplete LU factorisation of this Jacobian",
@@ -124,6 +140,8 @@ class _Scaled:
     """A[rows][:, columns] in the given units, with the largest entry of each row near 1."""
 
     def __init__(self, A: csr_array, units: Units, rows: Indices, columns: Indices) -> None:
+        if A.nnz > _LARGEST_INDEX:
+            raise MemoryError(_beyond_indices("The factorisation of this Jacobian", A, _ADVICE))
         n = A.shape[0]
         scales = np.ones(n) if units.columns is None else units.columns
         B = np.zeros(n + 1, np.intc), np.empty(A.nnz, np.intc), np.empty(A.nnz)
@@ -149,7 +167,20 @@ def _superlu(method: Any, A: csc_array, entries: float, what: str, advice: str) 
     except (MemoryError, RuntimeError, SystemError) as error:
         if isinstance(error, RuntimeError) and "alloc" not in str(error).lower():
             raise LinAlgError(str(error)) from error
+        if max(_WORK_BYTES * A.shape[0], _FIRST_FILL * A.nnz, entries) > _LARGEST_INDEX:
+            raise MemoryError(_beyond_indices(what, A, advice)) from error
         raise MemoryError(f"{what} ran out of memory. {advice}") from error
+
+
+def _panel(rows: int) -> int | None:
+    return _PANEL if rows > _MANY_ROWS else None
+
+
+def _beyond_indices(what: str, A: csc_array | csr_array, advice: str) -> str:
+    return (
+        f"{what} is too large for SuperLU's 32-bit indices, however much memory there is: the "
+        f"matrix has {A.shape[0]:,} rows and {A.nnz:,} entries. {advice}"
+    )
 
 
 @kernel

@@ -26,9 +26,13 @@ def load(comm: Any) -> Any:
     """
     import petsc4py
 
-    if "petsc4py.PETSc" not in sys.modules and (MPI := sys.modules.get("mpi4py.MPI")):
-        comm = MPI.COMM_SELF if comm is None else comm
-        petsc4py.init(comm=comm if comm.size < MPI.COMM_WORLD.size else None)
+    if "petsc4py.PETSc" not in sys.modules:
+        part = None
+        if MPI := sys.modules.get("mpi4py.MPI"):
+            comm = MPI.COMM_SELF if comm is None else comm
+            part = comm if comm.size < MPI.COMM_WORLD.size else None
+        # PETSc would replace the program's handler of SIGTERM, among others.
+        petsc4py.init([sys.executable, "-no_signal_handler"], comm=part)
     from petsc4py import PETSc
 
     if np.dtype(PETSc.ScalarType) != np.float64:
