@@ -48,8 +48,8 @@ def folders() -> list[Path]:
     return [beside, personal] if personal.is_absolute() else [beside]
 
 
-def attach(jitted: Any, source: Callable[[], str | None]) -> Any:
-    """Cache a jitted function. ``source()`` digests what it is compiled from, or gives None."""
+def attach(jitted: Any, source: Callable[[Any], str | None]) -> Any:
+    """Cache a jitted function. ``source(types)`` digests what it is made from, or gives None."""
     jitted._cache = _Overloads(source)
     return jitted
 
@@ -68,14 +68,14 @@ class _Overloads:
 
     cache_path = None
 
-    def __init__(self, source: Callable[[], str | None]) -> None:
+    def __init__(self, source: Callable[[Any], str | None]) -> None:
         self._source = source
         self._missed: dict[Any, str | None] = {}
 
     def load_overload(self, form: Any, context: Any) -> Any:
         with suppress(Exception):
             args = tuple(getattr(form, "args", form))
-            self._missed[form] = key = _key(self._source(), args)
+            self._missed[form] = key = _key(self._source(args), args)
             if (entry := _read(key)) is not None:
                 context.refresh()
                 done = numba.core.compiler.CompileResult._rebuild(context, *entry)
@@ -85,7 +85,9 @@ class _Overloads:
 
     def save_overload(self, form: Any, done: Any) -> None:
         with suppress(Exception):
-            if (key := self._missed.pop(form)) and _is_portable(done):
+            args, key = tuple(getattr(form, "args", form)), self._missed.pop(form)
+            # Compiling may have loaded a stale helper from numba's own cache.
+            if key and _is_portable(done) and key == _key(self._source(args), args):
                 _write(key, done._reduce())
 
     def flush(self) -> None:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.core.dispatcher import Dispatcher
-from numba.core.typing.templates import builtin_registry
+from numba.core.typing import templates
 
 # What these hold is fixed by their versions, which are a part of every key of the cache.
 _LIBRARIES = {"numpy", "numba", "llvmlite", "math", "cmath", "operator", "_operator", "builtins"}
@@ -35,30 +35,45 @@ class Reach:
     ----------
     digest
         None if something could not be digested.
+    state
+        A digest for this process only, in which such things stand for themselves.
     jitted
         The jitted functions that were met, other than numba's own.
     is_closed
         Whether the first of them takes nothing but library functions from its surroundings.
+    attributes
+        The names of the attributes and of the library functions that the code uses.
+    has_foreign_code
+        Whether something is called whose bytecode does not show what it does.
     """
 
     def __init__(self, *values: Any) -> None:
         self.jitted: list[Any] = []
         self.is_closed = True
+        self.attributes: set[str] = set()
+        self.has_foreign_code = False
+        self._is_complete = True
         self._hash = hashlib.sha256()
         self._seen: dict[int, tuple[int, Any]] = {}
         self._modules: list[ModuleType] = []
         self._names: set[str] = set()
-        self._extensions = _extensions(len(builtin_registry.functions))
-        self.digest: str | None
         try:
+            registry = templates.builtin_registry
+            self._extensions = _extensions(len(registry.functions) + len(registry.attributes))
             self._add(values)
             self._add_attributes()
-            self.digest = self._hash.hexdigest()
-        except Exception:  # a value of an unknown kind, or a numba that is built differently
-            self.digest = None
+        except Exception:  # a numba that is built differently, or a list that holds itself
+            self._is_complete, self.has_foreign_code = False, True
+        self.state = self._hash.hexdigest()
+        self.digest = self.state if self._is_complete else None
 
     def _write(self, *words: Any) -> None:
         self._hash.update(repr(words).encode())
+
+    def _add_unknown(self, value: Any) -> None:
+        self._write(id(value))
+        self._is_complete = self.is_closed = False
+        self.has_foreign_code |= callable(value)
 
     def _add(self, value: Any) -> None:
         kind = type(value)
@@ -88,7 +103,8 @@ class Reach:
 
     def _add_array(self, array: Any) -> None:
         if array.dtype.hasobject or array.nbytes > _LARGEST_CONSTANT or not array.flags.forc:
-            raise TypeError("the machine code would hold an address")
+            self._add_unknown(array)  # the machine code would hold its address
+            return
         self._write(type(array).__name__, str(array.dtype), array.shape, array.strides)
         self._hash.update(array.tobytes())
 
@@ -116,7 +132,7 @@ class Reach:
         ):
             self._write(kind.name)
         else:
-            raise TypeError(kind)
+            self._add_unknown(kind)
 
     def _add_object(self, value: Any) -> None:
         kind = type(value).__name__
@@ -127,9 +143,13 @@ class Reach:
             self._write(value.co_code, value.co_exceptiontable, value.co_names, value.co_varnames)
             self._write(value.co_argcount, value.co_kwonlyargcount, value.co_flags)
             self._names.update(value.co_names, (c for c in value.co_consts if isinstance(c, str)))
+            self.attributes.update(_loaded(value, "LOAD_ATTR", "LOAD_METHOD"))
             self._add(value.co_consts)
         elif is_library(value):
-            self._write(getattr(value, "__module__", None), getattr(value, "__name__", kind))
+            self._write(
+                getattr(value, "__module__", None), name := getattr(value, "__name__", kind)
+            )
+            self.attributes.add(name)
         elif isinstance(value, FunctionType):
             self._add_function(value)
         elif isinstance(value, Dispatcher):
@@ -141,6 +161,7 @@ class Reach:
             self.jitted.append(inner := value._dispatcher)
             self._add((inner.py_func, inner.targetoptions, value._frozen and value.types))
         elif kind == "_Intrinsic":
+            self.has_foreign_code = True
             self._add(value._defn)
         elif kind == "Signature":
             self._add((value.return_type, value.args))
@@ -151,7 +172,7 @@ class Reach:
         elif isinstance(value, type) and issubclass(value, tuple):
             self._add((value.__name__, value._fields, value._field_defaults))  # type: ignore[attr-defined]
         else:
-            raise TypeError(kind)
+            self._add_unknown(value)
         if callable(value):
             self._add_overloads(value)
 
@@ -159,13 +180,17 @@ class Reach:
         scope = function.__globals__
         outside = [(name, scope[name]) for name in global_names(function.__code__) if name in scope]
         outside += [("", cell.cell_contents) for cell in function.__closure__ or ()]
-        self.is_closed &= all(is_library(value) for _, value in outside)
+        self.is_closed &= all(_is_fixed(name, value) for name, value in outside)
+        self._write(scope.get("__name__"))  # loading the code imports this module
         self._add((function.__code__, function.__defaults__, function.__kwdefaults__, outside))
 
     def _add_overloads(self, key: Any) -> None:
         """What has been registered for a function or an attribute with `numba.extending`."""
         for template in self._extensions.get(key if isinstance(key, str) else id(key), ()):
             self.is_closed = False
+            if not hasattr(template, "_overload_func"):
+                self._add_unknown(template)
+                continue
             self._add((template._overload_func, getattr(template, "_jit_options", None)))
             self.jitted += [jitted for jitted, _ in template._impl_cache.values() if jitted]
 
@@ -181,11 +206,12 @@ class Reach:
                 elif is_library(module := self._modules[k]):
                     self._add_library_attribute(vars(module)[name])
                 else:
-                    self._add((k, name, getattr(module, name, None)))
+                    self._add((module.__name__, name, getattr(module, name, None)))
 
     def _add_library_attribute(self, value: Any) -> None:
-        if isinstance(value, ModuleType) and id(value) not in self._seen:
-            self._add(value)
+        """A submodule stays out of the digest, since it appears only once it is imported."""
+        if isinstance(value, ModuleType) and is_library(value):
+            self._modules += [value] * (value not in self._modules)
         elif callable(value):
             self._add_overloads(value)
 
@@ -211,12 +237,21 @@ def is_library(value: Any) -> bool:
     return is_exported or isinstance(value, BuiltinFunctionType)
 
 
+def _is_fixed(name: str, value: Any) -> bool:
+    """Whether a name is that of a library or of one of its functions, rather than a variable."""
+    return is_library(value) and (isinstance(value, ModuleType) or name == value.__name__)
+
+
+@lru_cache(maxsize=1024)
+def _loaded(code: CodeType, *instructions: str) -> frozenset[str]:
+    return frozenset(op.argval for op in dis.get_instructions(code) if op.opname in instructions)
+
+
 @lru_cache(maxsize=1024)
 def global_names(code: CodeType) -> list[str]:
     """The globals that a function loads, or the functions inside it do."""
-    names = {op.argval for op in dis.get_instructions(code) if op.opname == "LOAD_GLOBAL"}
     inner = (global_names(const) for const in code.co_consts if isinstance(const, CodeType))
-    return sorted(names.union(*inner))
+    return sorted(_loaded(code, "LOAD_GLOBAL").union(*inner))
 
 
 @lru_cache(maxsize=1)
@@ -226,7 +261,8 @@ def _extensions(registered: int) -> dict[Any, list[Any]]:
     The count of those that are ``registered`` tells when to look again.
     """
     found: dict[Any, list[Any]] = {}
-    for template in (*builtin_registry.functions, *builtin_registry.attributes):
+    registry = templates.builtin_registry
+    for template in (*registry.functions, *registry.attributes):
         key = getattr(template, "key", None)
         author = getattr(template, "_overload_func", None)
         if author is None:  # typed and lowered by hand, which makes its function indigestible

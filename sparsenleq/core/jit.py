@@ -79,7 +79,7 @@ def _compile(function: Function, fastmath: set[str] | bool) -> Function:
     }
     jitted = numba.njit(**options)(function)
     jitted._is_kernel = is_jitted(jitted)
-    return cast(Function, attach(jitted, lambda: Reach(jitted).digest))
+    return cast(Function, attach(jitted, lambda _: Reach(jitted).digest))
 
 
 @kernel

@@ -25,7 +25,7 @@ def require(size: float, what: str, alternative: str) -> None:
 
 
 def available() -> float:
-    """The least of free memory, the allowance of a container or a job, and the limit on address space."""
+    """The least of free memory, a container's or a job's allowance, and the address space."""
     room = [math.inf]
     for source in (_installed, _free, cgroups.memory, _address_space):
         with suppress(OSError, ValueError, AttributeError, ImportError):  # not on this system

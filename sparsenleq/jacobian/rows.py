@@ -16,6 +16,7 @@ from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import EPS, Vector, scale
 from sparsenleq.jacobian.base import JacobianSource
+from sparsenleq.jacobian.row_sample import RowSample
 from sparsenleq.linear.direct.streamed import MOST_DIAGONALS, StreamedBand
 from sparsenleq.linear.matrices import Band, Dense, Matrix, Sparse, bandwidth, is_narrow
 from sparsenleq.residual.point import Point
@@ -23,7 +24,6 @@ from sparsenleq.residual.rows import Bound, RowResidual
 from sparsenleq.status import Status, Stop
 
 _STREAMED = 20_000  # unknowns from which a band is eliminated as it is computed
-_ENTRIES = 2**16  # in a block of gradients, so that it stays in the cache
 _BYTES = 64  # for each entry, while a pattern is being built
 
 
@@ -35,6 +35,7 @@ class TracedRows(JacobianSource):
         self._pattern = sparse.csr_array((point.space.n,) * 2)
         self._J: Any = None
         self._version = -1
+        self._verified: Bound | None = None  # each solve binds the row anew
 
     @property
     def calls(self) -> int:
@@ -86,8 +87,14 @@ class TracedRows(JacobianSource):
         residual.count_jacobian()
         with residual.clock.charging("jacobian"):
             residual.rows.band(0, 0, x, widths, np.empty((1, 0)), 0)  # compiles on this thread
+            self._verify(x, widths)
             J = StreamedBand(x.size, *widths, partial(self._fill, residual.rows, x, widths))
             return J if x.size >= _STREAMED else Band(J.data, *widths)
+
+    def _verify(self, x: Vector, widths: tuple[int, int] | None) -> None:
+        if self._verified is not self._residual.rows:
+            RowSample(self._residual, widths).require_agreement(x)
+            self._verified = self._residual.rows
 
     def _fill(
         self, rows: Bound, x: Vector, widths: Any, lo: int, hi: int, out: Vector, origin: int
@@ -103,6 +110,7 @@ class TracedRows(JacobianSource):
         residual, x = self._residual, self.point.x
         residual.count_jacobian()
         with residual.clock.charging("jacobian"):
+            self._verify(x, None)
             data, is_complete = self._entries(x)
             if not is_complete:
                 self._extend_pattern(x)
@@ -124,14 +132,14 @@ class TracedRows(JacobianSource):
 
         def add(lo: int, hi: int) -> bool:
             stored = data, pattern.indices, pattern.indptr
-            blocks = _gradients(rows, x, lo, hi)
+            blocks = rows.gradient_blocks(lo, hi, x)
             return all([_add(block, first, stored) for first, block in blocks])  # noqa: C419
 
         return data, all(split(add, x.size, cost=4 * pattern.nnz // x.size + 1))
 
     def _extend_pattern(self, x: Vector) -> None:
         blocks, count = [], 0
-        for _, (data, indices, indptr) in _gradients(self._residual.rows, x, 0, x.size):
+        for _, (data, indices, indptr) in self._residual.rows.gradient_blocks(0, x.size, x):
             shape = indptr.size - 1, x.size
             blocks.append(sparse.csr_array((np.ones(data.size, bool), indices, indptr), shape))
             blocks[-1].sum_duplicates()
@@ -165,16 +173,6 @@ class TracedRows(JacobianSource):
             yield moved
         if not np.isfinite(entries).all():
             raise Stop(Status.DOMAIN_ERROR)
-
-
-def _gradients(rows: Bound, x: Vector, lo: int, hi: int) -> Iterator[tuple[int, Any]]:
-    """The rows lo to hi in blocks, each with the number of its first row."""
-    count = 1
-    while lo < hi:
-        block = rows.gradients(lo, min(lo + count, hi), x)
-        yield lo, block
-        lo += count
-        count = min(8 * count, _ENTRIES * count // (block[0].size + count) + 1)
 
 
 @kernel

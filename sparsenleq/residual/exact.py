@@ -1,6 +1,7 @@
 """A jitted residual with its exact products, and which kind of residual a solve gets."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sparsenleq.residual.layout import Layout
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.rows import RowResidual, Rows
 from sparsenleq.residual.user import UserResidual
+from sparsenleq.residual.verification import Comparison
 
 _WIDTH = 3  # colours in a pass; a number then fills a vector register, and one code serves any J
 
@@ -39,15 +41,40 @@ class ExactResidual(UserResidual):
         self._duals: dict[int, Vector] = {}  # x and F, by the number of their partials
         self._one_colour = np.zeros(layout.n, np.uint8)
 
+    def reset(self, args: Any) -> None:
+        super().reset(args)
+        self._tangents: dict[int, Any] = {}  # for this solve, by their width
+
     def exact_products(self, x: Vector, v: Vector, colours: Any, out: Vector) -> bool:
-        width, n = 1 if colours is None else _WIDTH, x.size
+        width = 1 if colours is None else _WIDTH
+        if width not in self._tangents:
+            tangent = compiler().products.on_duals(self._fun, bool(self.options.inplace), width)
+            if not self._tangents:
+                self._verify(tangent, width, x)
+            self._tangents[width] = tangent
         colours = self._one_colour if colours is None else colours
+        return self._products(self._tangents[width], width, x, v, colours, out)
+
+    def _verify(self, tangent: Any, width: int, x: Vector) -> None:
+        def evaluate(y: Vector) -> Vector:
+            self.evaluate(y, f := np.empty(y.size))
+            return f
+
+        def multiply(y: Vector, v: Vector) -> Vector:
+            out = np.full((1, y.size), np.nan)
+            with suppress(ArithmeticError, ValueError):  # F is not defined beside x
+                self._products(tangent, width, y, v, self._one_colour, out)
+            return out[0]
+
+        Comparison(evaluate, multiply, self.box).require_agreement(x)
+
+    def _products(
+        self, tangent: Any, width: int, x: Vector, v: Vector, colours: Any, out: Vector
+    ) -> bool:
+        n = x.size
         if width not in self._duals:
             self._duals[width] = np.zeros((1 + self.options.inplace, n, 1 + width))
-        tangent, duals = (
-            compiler().products.on_duals(self._fun, bool(self.options.inplace), width),
-            self._duals[width],
-        )
+        duals = self._duals[width]
         arrays = tuple(array.reshape(*self.layout.shape, -1) for array in duals)
         lanes = (0,) * width
         with self.clock.charging("jacobian"):

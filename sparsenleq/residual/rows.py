@@ -4,7 +4,7 @@ import functools
 import inspect
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from typing import Any
 
@@ -21,6 +21,7 @@ from sparsenleq.residual.options import Options
 from sparsenleq.residual.user import UserResidual
 
 _COST = 4  # of a row, in vector entries
+_ENTRIES = 2**16  # in a block of gradients, so that it stays in the cache
 
 
 class Rows:
@@ -35,7 +36,10 @@ class Rows:
         functools.update_wrapper(self, plain)
         del self.__dict__["__wrapped__"]  # whose signature is not this one's
         self._given = row
-        self.row = row if is_jitted(row) else numba.njit(error_model="numpy")(row)
+        self.row: Any = row
+        if not is_jitted(row):
+            self.row = numba.njit(error_model="numpy")(row)
+            self.row.follows_globals = True  # nobody else could recompile it
 
     def __call__(self, x: ArrayLike, *args: Any) -> Vector:
         """F(x), in the shape of x."""
@@ -62,9 +66,10 @@ class Bound:
             kinds = tuple(map(numba.typeof, args))
         except ValueError as error:
             raise TypeError(f"args must hold what numba can compile for: {error}") from None
-        compiler().loops.require_number(row, numba.typeof(like), kinds)
-        # Rows that write to their args take turns.
-        is_pure = compiler().loops.only_reads(row, numba.typeof(like), kinds)
+        self._version = compiler().version(row)
+        self._loops: dict[tuple[Any, ...], Any] = {}
+        # Rows that may write to their args take turns.
+        is_pure = compiler().loops.suits_threads(row, numba.typeof(like), kinds)
         self._turn: Any = nullcontext() if is_pure else threading.Lock()
 
     def evaluate(self, x: Vector, out: Vector) -> tuple[int, int]:
@@ -73,18 +78,36 @@ class Bound:
         return max(lower for lower, _ in widths), max(upper for _, upper in widths)
 
     def values(self, lo: int, hi: int, x: Vector, out: Vector) -> tuple[int, int]:
-        return self._run(compiler().loops.values(self._row), lo, hi, x, out)
+        return self._run(self._loop("values"), lo, hi, x, out)
 
     def band(
         self, lo: int, hi: int, x: Vector, widths: tuple[int, int], out: Vector, origin: int
     ) -> bool:
-        return self._run(compiler().loops.band(self._row, *widths), lo, hi, x, out, origin)
+        return self._run(self._loop("band", *widths), lo, hi, x, out, origin)
 
-    def gradients(self, lo: int, hi: int, x: Vector) -> tuple[Vector, Any, Any]:
-        return self._run(compiler().loops.gradients(self._row), lo, hi, x)
+    def gradient_blocks(self, lo: int, hi: int, x: Vector) -> Iterator[tuple[int, Any]]:
+        """The rows lo to hi of J in blocks of CSR, each with the number of its first row."""
+        count = 1
+        while lo < hi:
+            block = self._run(self._loop("gradients"), lo, min(lo + count, hi), x)
+            yield lo, block
+            lo += count
+            count = min(8 * count, _ENTRIES * count // (block[0].size + count) + 1)
+
+    def _loop(self, *key: Any) -> Any:
+        """One of `tangent.loops`, by name and settings. All come from one version of the row."""
+        if key not in self._loops:
+            tangent = compiler()
+            if tangent.version(self._row).reach.state != self._version.reach.state:
+                raise tangent.NotDifferentiable(
+                    f"a global that {self._row.__name__} reads has changed during the solve",
+                    advice="Pass what changes in args.",
+                )
+            self._loops[key] = getattr(tangent.loops, key[0])(self._row, *key[1:])
+        return self._loops[key]
 
     def _run(self, loop: Any, lo: int, hi: int, x: Vector, *more: Any) -> Any:
-        """Run one of `loops`. The row with a bad index is found afterwards, by bisection."""
+        """Run a loop. The row with a bad index is found afterwards, by bisection."""
         rest = x.reshape(self._shape), *more, *self.args
         try:
             with self._turn:
@@ -94,7 +117,8 @@ class Bound:
         while hi - lo > 1:
             middle = (lo + hi) // 2
             try:
-                loop(lo, middle, *rest)
+                with self._turn:
+                    loop(lo, middle, *rest)
                 lo = middle
             except IndexError as error:
                 hi, fault = middle, error

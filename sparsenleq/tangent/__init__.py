@@ -10,6 +10,11 @@ The second compilation gives the function's *tangent code*. See Griewank and Wal
     compiler        the compiler pass that rewrites the statements on those variables
     operations      the machine code of the rewritten statements
     tracing         a row's view of x, which checks and notes each read
+    unpacking       ``u, v = x`` in a row, as two views
+    aliasing        the guard against a work array that has two names
+    purity          the proof that a row only reads its args
+    versions        when a function counts as changed
+    storage         generated code in the cache on disk
     constants       the guard against a global that has changed since the first compilation
     products        J V for a whole residual
     loops           F, a band of J or its sparse rows, from a function that gives one row
@@ -19,6 +24,7 @@ cannot be dropped unnoticed.
 """
 
 from sparsenleq.tangent import loops, products
-from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.errors import WITHOUT_COMPILER, NotDifferentiable
+from sparsenleq.tangent.versions import version
 
-__all__ = ["NotDifferentiable", "loops", "products"]
+__all__ = ["WITHOUT_COMPILER", "NotDifferentiable", "loops", "products", "version"]

@@ -18,14 +18,15 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.registry import CPUDispatcher
 
-from sparsenleq.tangent import constants, tracing
+from sparsenleq.tangent import constants, tracing, unpacking
 from sparsenleq.tangent.activity import spread
-from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.errors import WITHOUT_COMPILER, NotDifferentiable
 from sparsenleq.tangent.library import LIBRARY
 from sparsenleq.tangent.numbers import Number, has_memory, is_discrete, lift
 from sparsenleq.tangent.operations import Compiled
 from sparsenleq.tangent.rewriting import Rewriter, located
 from sparsenleq.tangent.steps import Role, Step, Writer, returned, steps
+from sparsenleq.tangent.versions import per_version
 
 _KEPT_OPTIONS = ("error_model", "boundscheck")
 _FAST = {"contract", "reassoc", "arcp", "nsz", "afn"}  # not "nnan" or "ninf": a slope may be either
@@ -97,10 +98,14 @@ def signature_of(typing: Any, function: Any, args: tuple[Any, ...]) -> Any:
 _compiling: list[Tangent] = []
 
 
-@cache
 @global_compiler_lock
 def compile_tangent(tangent: Tangent) -> tuple[Tangent, Compiled]:
     """The request, with any further arguments active that must be, and its machine code."""
+    return _compile(tangent.function, tangent)
+
+
+@per_version
+def _compile(_: Any, tangent: Tangent) -> tuple[Tangent, Compiled]:
     options = {k: v for k, v in tangent.function.targetoptions.items() if k in _KEPT_OPTIONS}
     if (fast := tangent.function.targetoptions.get("fastmath")) is not None:
         options["fastmath"] = _FAST if fast is True else _FAST & set(fast or ())
@@ -119,6 +124,9 @@ def compile_tangent(tangent: Tangent) -> tuple[Tangent, Compiled]:
     except errors.NumbaError as error:
         reason = "numba cannot compile this for a value that depends on x"
         raise NotDifferentiable(reason, getattr(error, "loc", None)) from error
+    except (AttributeError, ImportError) as error:
+        reason = f"the compiler of derivatives does not work with numba {numba.__version__} here"
+        raise NotDifferentiable(reason, advice=WITHOUT_COMPILER) from error
     else:
         (done,) = dispatcher.overloads.values()
         return tangent, lifted._replace(descriptor=done.fndesc, library=done.library)
@@ -187,6 +195,9 @@ class _Analysis:
     def __init__(self, state: Any) -> None:
         self._state, self._tangent = state, state.tangent
         self._classify()
+        while unpacking.index_instead(state.func_ir, self.steps, self.traced):
+            state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+            self._classify()
         if tracing.copy_wholes(state.func_ir, self.steps, self.traced, self.kinds):
             self._classify()
         self.active = self._arguments(self._tangent.active)
@@ -259,11 +270,15 @@ class _Analysis:
             return bool(inputs & self.active)
         if step.role is not Role.CALL:
             return False
-        may_return_view = (
+        result = self.kinds[step.statement.target.name]
+        may_return_view = (  # of an argument, or of another member of the tuple that it returns
             isinstance(step.function, CPUDispatcher)
             and step.statement.target.name in self.active
-            and has_memory(self.kinds[step.statement.target.name])
-            and any(has_memory(self.kinds[name]) for name in inputs)
+            and has_memory(result)
+            and (
+                not isinstance(result, types.Array)
+                or any(has_memory(self.kinds[name]) for name in inputs)
+            )
         )
         evaluates_row = self._tangent.in_row and not isinstance(self._tangent.number, Number)
         checks_indices = evaluates_row and _is_users(step.function)

@@ -4,6 +4,7 @@ import linecache
 from typing import Any
 
 ADVICE = 'Write that line another way, supply jvp= or jac=, or use derivatives="differences".'
+WITHOUT_COMPILER = 'Supply jvp= or jac=, or use derivatives="differences".'
 
 
 class NotDifferentiable(TypeError):

@@ -4,7 +4,6 @@ Every loop takes the rows ``lo`` to ``hi`` and a contiguous x, and releases the 
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numba
@@ -14,12 +13,15 @@ from numba.core import cgutils, errors
 from numba.core.typing import signature
 from numba.extending import intrinsic
 
-from sparsenleq.tangent import operations, tracing
+from sparsenleq.tangent import operations, storage, tracing
 from sparsenleq.tangent.compiler import Tangent, compile_tangent, signature_of
 from sparsenleq.tangent.errors import NotDifferentiable
 from sparsenleq.tangent.numbers import REAL, Dual, Number
 from sparsenleq.tangent.operations import Value
+from sparsenleq.tangent.purity import only_reads
+from sparsenleq.tangent.storage import stored
 from sparsenleq.tangent.tape import Taped, new_tape, sweep
+from sparsenleq.tangent.versions import per_version
 
 Loop = Callable[..., Any]
 
@@ -27,7 +29,7 @@ _MARGIN = 16  # rows; further from the ends, the compiler can drop a band's test
 _FIRST_TAPE = 256  # nodes
 
 
-@cache
+@per_version
 def values(row: Any) -> Loop:
     """``(lo, hi, x, out, *args)`` fills ``out`` with F.
 
@@ -48,10 +50,10 @@ def values(row: Any) -> Loop:
             least, most = min(least, left), max(most, right)
         return -least, most
 
-    return numba.njit(nogil=True)(loop)
+    return stored(loop, row)
 
 
-@cache
+@per_version
 def band(row: Any, lower: int, upper: int) -> Loop:
     """``(lo, hi, x, out, origin, *args)`` puts J[i, i + k - lower] in ``out[k, i - origin]``.
 
@@ -70,10 +72,10 @@ def band(row: Any, lower: int, upper: int) -> Loop:
             faults += _store_column(out, i - origin, evaluate(i, x, args, None)[0])
         return faults == 0
 
-    return numba.njit(nogil=True)(loop)
+    return stored(loop, row, lower, upper)
 
 
-@cache
+@per_version
 def gradients(row: Any) -> Loop:
     """``(lo, hi, x, *args)`` returns those rows of J as CSR's data, indices and indptr.
 
@@ -100,10 +102,10 @@ def gradients(row: Any) -> Loop:
             indptr[i - lo] = count
         return data[:count], indices[:count], indptr
 
-    return numba.njit(nogil=True)(loop)
+    return stored(loop, row)
 
 
-@cache
+@per_version
 def product(row: Any, inplace: bool) -> Loop:
     """The jitted J v, in the form that ``jvp=`` takes."""
     rows = gradients(row)
@@ -118,29 +120,23 @@ def product(row: Any, inplace: bool) -> Loop:
                 out[i] += data[p] * flat[indices[p]]
         return out.reshape(x.shape)
 
-    multiply = numba.njit(nogil=True)(returning)
+    multiply = stored(returning, row)
 
     def into(x: Any, v: Any, out: Any, *args: Any) -> None:
         out[...] = multiply(x, v, *args)
 
-    return numba.njit(nogil=True)(into) if inplace else multiply
+    return stored(into, row) if inplace else multiply
 
 
-@cache
-def only_reads(row: Any, x: Any, args: tuple[Any, ...]) -> bool:
-    """Whether the row compiles for ``args`` that cannot be written to, and so suits threads."""
-    try:
-        signature_of(row.typingctx, row, (types.intp, x, *map(_read_only, args)))
-    except (errors.NumbaError, TypeError):
-        return False
-    return True
+@per_version
+def suits_threads(row: Any, x: Any, args: tuple[Any, ...]) -> bool:
+    """Check what the row returns for these types, and tell whether it only reads its args."""
+    return storage.remembered(_examine, row, x, args)
 
 
-def _read_only(kind: Any) -> Any:
-    if isinstance(kind, types.BaseTuple):
-        named = getattr(kind, "instance_class", None)
-        return types.BaseTuple.from_types(list(map(_read_only, kind)), named)
-    return kind.copy(readonly=True) if isinstance(kind, types.Array) else kind
+def _examine(row: Any, x: Any, args: tuple[Any, ...]) -> bool:
+    _require_number(row, x, args)
+    return only_reads(row, x, args)
 
 
 def _evaluator(row: Any, number: Any, lower: int = 0) -> Any:
@@ -180,8 +176,7 @@ def _evaluator(row: Any, number: Any, lower: int = 0) -> Any:
     return evaluate
 
 
-@cache
-def require_number(row: Any, x: Any, args: tuple[Any, ...]) -> None:
+def _require_number(row: Any, x: Any, args: tuple[Any, ...]) -> None:
     """Compile the row itself for these types, and check what it returns."""
     try:
         returned = signature_of(row.typingctx, row, (types.intp, x, *args)).return_type

@@ -17,7 +17,7 @@ from numba.core.typing import signature
 from numba.extending import intrinsic
 from numba.np import arrayobj
 
-from sparsenleq.tangent.errors import NotDifferentiable
+from sparsenleq.tangent.aliasing import require_apart
 from sparsenleq.tangent.numbers import DOUBLE, ONE, STARRED, ZERO, Number, Term, value_of
 from sparsenleq.tangent.rules import CHOICES, PRODUCTS, SLOPES
 
@@ -139,42 +139,22 @@ def strip(context: Any, builder: Any, result: Any, values: list[Value]) -> Any:
 
 
 def promote(context: Any, builder: Any, result: Any, values: list[Value]) -> Any:
-    """A copy of the first operand, as constants. The others must not share its memory."""
+    """A copy of the first operand, as constants. No two arrays may share its memory."""
     value, *others = values
-    for mine in _arrays(builder, value):
-        for theirs in (array for other in others for array in _arrays(builder, other)):
-            with cgutils.if_unlikely(builder, _overlap(context, builder, mine, theirs)):
-                reason = "it writes values that depend on x to an array that has another name too"
-                advice = "Give each work array its own memory."
-                context.call_conv.return_user_exc(
-                    builder, NotDifferentiable, (reason, None, advice)
-                )
+    require_apart(context, builder, value, others)
+    return _promoted(context, builder, result, value)
+
+
+def _promoted(context: Any, builder: Any, result: Any, value: Value) -> Any:
     if isinstance(result, types.BaseTuple):
         pairs = zip(result, unpack(builder, value), strict=True)
         return context.make_tuple(
-            builder, result, [promote(context, builder, k, [v]) for k, v in pairs]
+            builder, result, [_promoted(context, builder, k, v) for k, v in pairs]
         )
     if isinstance(result, types.Array) and result.dtype != value.kind.dtype:
         return elementwise(context, builder, result, [value], 0, False)
     context.nrt.incref(builder, *value)
     return _cast(context, builder, value, result)
-
-
-def _arrays(builder: Any, value: Value) -> list[Value]:
-    if isinstance(value.kind, types.BaseTuple):
-        return [array for part in unpack(builder, value) for array in _arrays(builder, part)]
-    return [value] if isinstance(value.kind, types.Array) else []
-
-
-def _overlap(context: Any, builder: Any, *arrays: Value) -> Any:
-    extents = []
-    for kind, code in arrays:
-        a = context.make_array(kind)(context, builder, code)
-        shape, strides = (cgutils.unpack_tuple(builder, t) for t in (a.shape, a.strides))
-        extents += arrayobj.get_array_memory_extents(
-            context, builder, kind, a, shape, strides, a.data
-        )
-    return arrayobj.extents_may_overlap(context, builder, *extents)
 
 
 def elementwise(

@@ -1,10 +1,8 @@
 """J V for a whole residual, from one pass of its tangent code."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
@@ -19,6 +17,8 @@ from sparsenleq.tangent.compiler import Tangent, compile_tangent, signature_of
 from sparsenleq.tangent.errors import NotDifferentiable
 from sparsenleq.tangent.numbers import REAL, STARRED, Dual, Number, parts
 from sparsenleq.tangent.operations import Compiled, Value
+from sparsenleq.tangent.storage import stored
+from sparsenleq.tangent.versions import per_version
 
 
 def require_jitted(fun: Any) -> None:
@@ -30,7 +30,7 @@ def require_jitted(fun: Any) -> None:
         )
 
 
-@cache
+@per_version
 def on_duals(fun: Any, inplace: bool, width: int) -> Any:
     """``fun`` on dual numbers, jitted, as ``(arrays, *args)``; ``arrays`` is (x,) or (x, out).
 
@@ -61,7 +61,10 @@ def on_duals(fun: Any, inplace: bool, width: int) -> Any:
 
         return signature(types.Array(types.float64, ndim + 1, "C"), arrays, args), code
 
-    return numba.njit(nogil=True)(lambda arrays, *args: evaluate(arrays, args))
+    def on_arrays(arrays: Any, *args: Any) -> Any:
+        return evaluate(arrays, args)
+
+    return stored(on_arrays, fun, inplace, width)
 
 
 def _dimensions(fun: Any, returned: Any) -> int:
@@ -136,7 +139,7 @@ def _contiguous(context: Any, builder: Any, f: Value, number: Dual, ndim: int) -
     return Value(kind, operations.build_array(context, builder, kind, [f]))
 
 
-@cache
+@per_version
 def product(fun: Any, inplace: bool) -> Callable[..., Any]:
     """The jitted J v of a jitted residual, in the form that ``jvp=`` takes."""
     evaluate = on_duals(fun, inplace, 1)
@@ -148,7 +151,13 @@ def product(fun: Any, inplace: bool) -> Callable[..., Any]:
         f = evaluate((_seeded(x, v),), *args)
         return _extract(f, np.empty(f.shape[:-1]))
 
-    return numba.njit(nogil=True)(into if inplace else returning)
+    def compile_fun(kinds: Any) -> None:
+        """This freezes the globals of ``fun`` now, whether or not the product is in the cache."""
+        x, _, *out, args = kinds
+        arrays = [types.Array(types.float64, array.ndim, "C") for array in (x, *out)]
+        signature_of(fun.typingctx, fun, (*arrays, *args))
+
+    return stored(into if inplace else returning, fun, prepare=compile_fun)
 
 
 @kernel

@@ -130,7 +130,7 @@ class Rewriter:
         elif step.name == "empty_inferred":  # the array of a comprehension
             self._promote(writer, writer.call(np.empty, *step.operands), [], target)
         else:
-            sources = step.inputs if step.role is Role.CALL else []
+            sources = step.inputs if step.role in (Role.CALL, Role.OTHER) else []
             self._promote(writer, writer.assign(value), sources, target)
 
     def _promote(self, writer: Writer, value: ir.Var, others: list[ir.Var], target: ir.Var) -> None:

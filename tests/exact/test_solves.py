@@ -56,7 +56,9 @@ def test_rows_on_a_band(n, start):
     for _ in range(2):
         result = snl.solve(chain, np.full(n, start), load)
         assert result.success and np.abs(result.x - root).max() < 1e-8
-    assert result.linear_solver == "banded" and result.times["compilation"] == 0
+    assert result.linear_solver == "banded"
+    # A tiny system's kernels are compiled only once they have been interpreted for a while.
+    assert n < 1000 or result.times["compilation"] == 0
 
 
 @pytest.mark.parametrize(
