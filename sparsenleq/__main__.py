@@ -1,4 +1,4 @@
-"""Solve a problem of the gallery from the shell."""
+"""Solve a problem of the gallery from the shell, or compile the kernels ahead."""
 
 import argparse
 import json
@@ -14,7 +14,9 @@ from numba.core import event
 
 import sparsenleq
 from sparsenleq import problems
+from sparsenleq.core import cache
 from sparsenleq.methods import METHODS
+from sparsenleq.precompile import compile_ahead
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,6 +27,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         for name in problems.names():
             print(f"{name:34} {problems.get(name).description}")
         return 0
+    if options.compile:
+        return _compile(parser, options.quiet)
     if options.plot and find_spec("matplotlib") is None:
         parser.error('--plot needs matplotlib, the extra "plot"')
     n = 10**6 if options.problem is None and options.n is None else options.n
@@ -54,6 +58,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0 if result.success else 1
 
 
+def _compile(parser: argparse.ArgumentParser, quiet: bool) -> int:
+    if (folder := cache.writable_folder()) is None:
+        parser.error("no folder for compiled kernels is writable; name one in NUMBA_CACHE_DIR")
+    compile_ahead(lambda name: None if quiet else print(f"Compiling for {name}.", flush=True))
+    if not quiet:
+        print(f"The kernels are in {folder}.")
+    return 0
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sparsenleq",
@@ -70,6 +83,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--max-iter", type=_count, help="the most iterations")
     add("--max-time", type=float, help="the most seconds")
     add("--list", action="store_true", help="describe the problems")
+    add("--compile", action="store_true", help="compile the kernels ahead, and solve nothing else")
     add("--quiet", action="store_true", help="show no progress")
     add("--json", action="store_true", help="print only the outcome, as JSON")
     add("--plot", metavar="FILE", help="draw the convergence history in FILE")

@@ -16,8 +16,8 @@ from sparsenleq import problems
 
 ROOT = Path(__file__).parents[1]
 LAYERS = """
-    __main__ __init__ problems continuation sensitivity solver inspection derivatives driver
-    stopping methods path globalization quasi_newton model jacobian sparsity residual tangent
+    __main__ __init__ precompile problems continuation sensitivity solver inspection derivatives
+    driver stopping methods path globalization quasi_newton model jacobian sparsity residual tangent
     linear core branch result status
 """.split()  # noqa: SIM905
 

@@ -13,6 +13,7 @@ import os
 import pickle
 import secrets
 import sys
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -46,6 +47,16 @@ def folders() -> list[Path]:
     home = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
     personal = Path(home or os.path.expanduser("~/.cache"), "sparsenleq")
     return [beside, personal] if personal.is_absolute() else [beside]
+
+
+def writable_folder() -> Path | None:
+    """Where new entries go."""
+    for folder in folders():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryFile(dir=folder):
+                return folder
+    return None
 
 
 def attach(jitted: Any, source: Callable[[Any], str | None]) -> Any:

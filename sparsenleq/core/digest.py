@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core.dispatcher import Dispatcher
 from numba.core.typing import templates
+from numba.extending import is_jitted
 
 # What these hold is fixed by their versions, which are a part of every key of the cache.
 _LIBRARIES = {"numpy", "numba", "llvmlite", "math", "cmath", "operator", "_operator", "builtins"}
@@ -152,7 +152,7 @@ class Reach:
             self.attributes.add(name)
         elif isinstance(value, FunctionType):
             self._add_function(value)
-        elif isinstance(value, Dispatcher):
+        elif is_jitted(value):
             self.jitted.append(value)
             declared = [] if value._can_compile else value.nopython_signatures
             self._add((value.py_func, value.targetoptions, value.locals, declared))

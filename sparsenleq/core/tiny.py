@@ -6,8 +6,9 @@ reordered sums, so that it rounds as the interpreter does. No result then shows 
 """
 
 import math
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from time import perf_counter
 from types import FunctionType
 from typing import Any
@@ -27,6 +28,18 @@ _MOST_BYTES = 200_000  # in an argument, which is copied in case the call has to
 _WIDE = "dlq?"  # the types of array in which NumPy's scalars compute as numba's do
 _NARROW = "bBhHiI"  # numba widens these, and NumPy does not
 
+_interprets = ContextVar("interprets", default=True)
+
+
+@contextmanager
+def compiled_at_once() -> Iterator[None]:
+    """Interpret no kernel inside the block."""
+    token = _interprets.set(False)
+    try:
+        yield
+    finally:
+        _interprets.reset(token)
+
 
 class Tiny:
     """A kernel's function, interpreted at first and later as ``strictly(function)`` compiles it."""
@@ -37,7 +50,7 @@ class Tiny:
         self._spent = 0.0
 
     def __call__(self, *args: Any) -> Any:
-        if self._spent < PATIENCE:
+        if self._spent < PATIENCE and _interprets.get():
             start = perf_counter()
             with suppress(Exception):  # as from math.sqrt(-1.0), where a kernel gives NaN
                 result = self.interpret(*args)

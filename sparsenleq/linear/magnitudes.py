@@ -44,8 +44,8 @@ def column_maxima(A: Matrix, weights: Vector, out: Vector) -> Vector:
 def _diagonal_maxima(lo: int, hi: int, data: Vector, offsets: Any, w: Vector, out: Vector) -> None:
     for start in range(lo, hi, _BLOCK):
         stop = min(start + _BLOCK, hi)
-        for j in range(np.uint64(start), np.uint64(stop)):
-            out[j] = 0.0
+        for column in range(np.uint64(start), np.uint64(stop)):
+            out[column] = 0.0
         for k in range(len(data)):
             offset = offsets[k]
             first = max(start, offset)

@@ -241,9 +241,9 @@ def multiply_diagonals(
                 offset = offsets[k]
                 row = max(start, -offset)
                 for q in range(min(stop, v.size - offset) - row):
-                    i = np.uint64(row + q)
-                    term = data[k, i] * v[np.uint64(row + q + offset)]
-                    out[i] += abs(term) if in_size else term
+                    at = np.uint64(row + q)
+                    term = data[k, at] * v[np.uint64(row + q + offset)]
+                    out[at] += abs(term) if in_size else term
         return
     first = min(max(lo, -offsets[0]), hi)
     last = max(first, min(hi, v.size - offsets[-1]))

@@ -66,7 +66,9 @@ class ExactResidual(UserResidual):
                 self._products(tangent, width, y, v, self._one_colour, out)
             return out[0]
 
+        met_in_the_solve = self.domain_error
         Comparison(evaluate, multiply, self.box).require_agreement(x)
+        self.domain_error = met_in_the_solve
 
     def _products(
         self, tangent: Any, width: int, x: Vector, v: Vector, colours: Any, out: Vector
