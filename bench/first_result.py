@@ -52,6 +52,7 @@ assert snl.solve(residual, np.zeros(100_000), inplace=True, derivatives="exact")
 def seconds(case: str, cache: str) -> str:
     """The time on the clock, and in brackets that on the processors."""
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     before, start = os.times(), time.perf_counter()
     subprocess.run([sys.executable, "-c", _HEAD + CASES[case]], env=environment, check=True)
     elapsed, after = time.perf_counter() - start, os.times()
@@ -61,6 +62,7 @@ def seconds(case: str, cache: str) -> str:
 
 def main(cases: list[str]) -> None:
     print("| Case | Empty cache: seconds (CPU) | Second process |\n| --- | --- | --- |")
+    seconds("import", "")
     for case in cases or CASES:
         with tempfile.TemporaryDirectory() as cache:
             print(f"| {case} | {seconds(case, cache)} | {seconds(case, cache)} |", flush=True)

@@ -276,4 +276,5 @@ def _extensions(registered: int) -> dict[Any, list[Any]]:
 
 
 def _is_numbas(function: Any) -> bool:
-    return (function.__module__ or "").partition(".")[0] in _LIBRARIES
+    home = function.__module__ or getattr(function, "__globals__", {}).get("__name__", "")
+    return home.partition(".")[0] in _LIBRARIES
