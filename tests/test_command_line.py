@@ -4,8 +4,9 @@ import sys
 
 import pytest
 
-from sparsenleq import problems
+from sparsenleq import precompile, problems
 from sparsenleq.__main__ import main
+from sparsenleq.core import cache, jit
 from tests.systems import TROESCH
 
 
@@ -50,3 +51,19 @@ def test_bad_arguments(arguments, cause, capsys):
     with pytest.raises(SystemExit) as caught:
         main(arguments)
     assert caught.value.code == 2 and cause in capsys.readouterr().err.splitlines()[-1]
+
+
+def test_compiling_ahead_fills_the_cache_even_for_tiny_inputs(monkeypatch, tmp_path, capsys):
+    job = jit.for_size(jit.kernel(lambda: 1), entries=1)
+    monkeypatch.setattr(precompile, "_jobs", lambda: [("one kernel", job)])
+    monkeypatch.setattr(cache, "folders", lambda: [tmp_path])
+    assert main(["--compile"]) == 0
+    assert len(list(tmp_path.iterdir())) == 1 and str(tmp_path) in capsys.readouterr().out
+
+
+def test_compiling_ahead_needs_a_writable_folder(monkeypatch, tmp_path, capsys):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(cache, "folders", lambda: [tmp_path / "file" / "folder"])
+    with pytest.raises(SystemExit):
+        main(["--compile"])
+    assert "NUMBA_CACHE_DIR" in capsys.readouterr().err

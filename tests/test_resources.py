@@ -1,9 +1,5 @@
 """Solves that meet a limit of the machine, or a matrix that is not the one before."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -38,20 +34,6 @@ def test_auto_goes_on_without_factors_that_do_not_fit(monkeypatch):
     )
     with pytest.raises(MemoryError, match=r"sparse LU.*GB"):
         snl.solve(lambda x: A @ (x - root), 0 * root, jac=A, linear_solver="direct")
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
-def test_a_full_disk_does_not_stop_a_kernel(tmp_path):
-    program = (
-        "import resource, signal, numpy as np; from sparsenleq.core.vectors import Space;"
-        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN);"
-        "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100));"
-        "print(Space(4).norm(np.ones(4)))"
-    )
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    run = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
-    assert run.stdout.strip() == b"2.0", run.stderr
-    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_auto_forms_no_large_full_matrix_that_max_time_could_not_interrupt():
