@@ -67,9 +67,8 @@ class Bound:
         except ValueError as error:
             raise TypeError(f"args must hold what numba can compile for: {error}") from None
         self._version = compiler().version(row)
-        self._loops: dict[tuple[Any, ...], Any] = {}
         # Rows that may write to their args take turns.
-        is_pure = compiler().loops.suits_threads(row, numba.typeof(like), kinds)
+        is_pure = self._made("suits_threads", numba.typeof(like), kinds)
         self._turn: Any = nullcontext() if is_pure else threading.Lock()
 
     def evaluate(self, x: Vector, out: Vector) -> tuple[int, int]:
@@ -78,33 +77,34 @@ class Bound:
         return max(lower for lower, _ in widths), max(upper for _, upper in widths)
 
     def values(self, lo: int, hi: int, x: Vector, out: Vector) -> tuple[int, int]:
-        return self._run(self._loop("values"), lo, hi, x, out)
+        return self._run(self._made("values"), lo, hi, x, out)
 
     def band(
         self, lo: int, hi: int, x: Vector, widths: tuple[int, int], out: Vector, origin: int
     ) -> bool:
-        return self._run(self._loop("band", *widths), lo, hi, x, out, origin)
+        return self._run(self._made("band", *widths), lo, hi, x, out, origin)
 
     def gradient_blocks(self, lo: int, hi: int, x: Vector) -> Iterator[tuple[int, Any]]:
         """The rows lo to hi of J in blocks of CSR, each with the number of its first row."""
         count = 1
         while lo < hi:
-            block = self._run(self._loop("gradients"), lo, min(lo + count, hi), x)
+            block = self._run(self._made("gradients"), lo, min(lo + count, hi), x)
             yield lo, block
             lo += count
             count = min(8 * count, _ENTRIES * count // (block[0].size + count) + 1)
 
-    def _loop(self, *key: Any) -> Any:
-        """One of `tangent.loops`, by name and settings. All come from one version of the row."""
-        if key not in self._loops:
+    def _made(self, name: str, *settings: Any) -> Any:
+        """What a function of `tangent.loops` makes of the row, in the version that was bound."""
+        made, key = self._version.made, (name, settings)
+        if key not in made:
             tangent = compiler()
             if tangent.version(self._row).reach.state != self._version.reach.state:
                 raise tangent.NotDifferentiable(
                     f"a global that {self._row.__name__} reads has changed during the solve",
                     advice="Pass what changes in args.",
                 )
-            self._loops[key] = getattr(tangent.loops, key[0])(self._row, *key[1:])
-        return self._loops[key]
+            made[key] = getattr(tangent.loops, name)(self._row, *settings)
+        return made[key]
 
     def _run(self, loop: Any, lo: int, hi: int, x: Vector, *more: Any) -> Any:
         """Run a loop. The row with a bad index is found afterwards, by bisection."""

@@ -107,7 +107,8 @@ def test_a_changed_global_is_refused_until_recompiled_whatever_the_cache_holds(e
     source = "fun = numba.njit(lambda x: rate * x[0])"
     assert slope(define(source, rate=3.0)["fun"]) == (3, False)
     scope = define(source, rate=2.0)
-    assert slope(fun := scope["fun"]) == (2, False)
+    fun = scope["fun"]
+    assert slope(fun) == (2, False)
     scope["rate"] = 3.0
     with pytest.raises(TypeError, match="before a change to rate"):
         slope(fun)
