@@ -117,8 +117,6 @@ class Reach:
             self._add((kind.dtype, kind.ndim, kind.layout, kind.mutable, kind.aligned))
         elif isinstance(kind, types.Omitted):
             self._add(kind.value)
-        elif isinstance(kind, types.Dispatcher):
-            self._add(kind.dispatcher)
         elif isinstance(kind, types.List | types.ListType | types.CPointer):
             self._add((kind.dtype, getattr(kind, "reflected", None)))
         elif isinstance(kind, types.DictType):
