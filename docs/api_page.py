@@ -28,6 +28,7 @@ METHODS = [
 SECTIONS = {
     "Solving": [snl.solve, snl.Solver, snl.Result, snl.Status, snl.PETScSolver],
     "Parameters": [snl.continuation, snl.Branch, snl.sensitivity],
+    "Boundary value problems": [snl.solve_bvp, snl.BVPResult],
     "Exact derivatives": [snl.differentiate, snl.rows],
     "Inspecting a residual": [snl.detect_sparsity, snl.check_jacobian, snl.JacobianCheck],
     "Methods": METHODS,
@@ -42,7 +43,14 @@ NOTES = {
     ),
     snl.Status: "Its members are listed under [success](success.md) and [failure](failures.md).",
 }
-ONLY_RETURNED = (snl.Result, snl.Status, snl.Branch, snl.JacobianCheck, problems.Problem)
+ONLY_RETURNED = (
+    snl.Result,
+    snl.BVPResult,
+    snl.Status,
+    snl.Branch,
+    snl.JacobianCheck,
+    problems.Problem,
+)
 CITATION = re.compile(r'[A-Z][A-Za-z, ]+, "[^"]+" \(\d{4}\)')
 
 

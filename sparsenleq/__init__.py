@@ -4,6 +4,8 @@ The names below and those of `sparsenleq.problems` are public. All other modules
 """
 
 from sparsenleq.branch import Branch
+from sparsenleq.bvp.result import BVPResult
+from sparsenleq.bvp.solver import solve_bvp
 from sparsenleq.continuation import continuation
 from sparsenleq.derivatives import differentiate, rows
 from sparsenleq.inspection import JacobianCheck, check_jacobian, detect_sparsity
@@ -29,6 +31,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Anderson",
     "BFGSTrustRegion",
+    "BVPResult",
     "Branch",
     "Broyden",
     "CompactBFGS",
@@ -52,4 +55,5 @@ __all__ = [
     "rows",
     "sensitivity",
     "solve",
+    "solve_bvp",
 ]

@@ -16,9 +16,9 @@ from sparsenleq import problems
 
 ROOT = Path(__file__).parents[1]
 LAYERS = """
-    __main__ __init__ precompile problems continuation sensitivity solver inspection derivatives
-    driver stopping methods path globalization quasi_newton model jacobian sparsity residual tangent
-    linear core branch result status
+    __main__ __init__ precompile problems bvp continuation sensitivity solver inspection derivatives
+    driver stopping methods path globalization quasi_newton model jacobian sparsity
+    residual tangent linear core branch result status
 """.split()  # noqa: SIM905
 
 
@@ -33,7 +33,7 @@ def interface():
             value = getattr(module, name)
             if value is snl.Status:
                 yield from (f"Status.{status.name} = {status.value}" for status in value)
-            elif value is snl.Result or not callable(value):
+            elif value in (snl.Result, snl.BVPResult) or not callable(value):
                 yield name
             elif value in (problems.Problem, snl.JacobianCheck, snl.Branch):
                 fields = [field.name for field in dataclasses.fields(value)]
@@ -76,7 +76,9 @@ def test_code_in_the_manual_runs(page):
     exec("\n".join(code_in(page)), {"__name__": "builtins"})
 
 
-@pytest.mark.parametrize("name", ["solver", "continuation", "sensitivity", "derivatives"])
+@pytest.mark.parametrize(
+    "name", ["solver", "continuation", "sensitivity", "derivatives", "bvp.solver"]
+)
 def test_examples_in_the_docstrings(name):
     failed, attempted = doctest.testmod(sys.modules[f"sparsenleq.{name}"])
     assert attempted and not failed

@@ -111,7 +111,7 @@ class _ByFirstJacobian(Deferred):
 
 def _stored(point: Point, options: Options, J: Any) -> Operator:
     """What ``jac`` returned, in the storage that suits it."""
-    if isinstance(J, Products):
+    if isinstance(J, Products | Band):
         return J
     is_sparse = sparse.issparse(J)
     if point.space.any(not np.isfinite(J.data if is_sparse else J).all()):

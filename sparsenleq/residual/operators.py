@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from sparsenleq.core.vectors import Vector
+from sparsenleq.linear.matrices import Band
 from sparsenleq.linear.operator import Apply, Products
 from sparsenleq.residual.user import UserResidual
 
@@ -21,9 +22,11 @@ class UserOperators:
         self._options, self._layout, self._space = residual.options, residual.layout, residual.space
 
     def jacobian(self, x: Vector) -> Any:
-        """The user's ``jac`` at x: a real dense array, a CSR array or `Products`."""
+        """The user's ``jac`` at x: a real dense array, a CSR array, a `Band` or `Products`."""
         jac = self._options.jac
         value = self._jointly(lambda: self._at(x, jac))
+        if isinstance(value, Band):  # from a client within the package, which has checked it
+            return value
         if not _is_operator(value):
             return self._jointly(lambda: self._layout.real_matrix(value, "jac", self._space.size))
         forward = self._operator(value, "jac")
