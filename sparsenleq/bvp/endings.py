@@ -33,7 +33,7 @@ def too_short_intervals(spline: Spline) -> Ending:
     return Ending(
         1,
         f"The residual stays at {spline.residuals[i]:.1e} near x = {spline.x[i]:.6g}, where "
-        "rounding allows no more nodes. Either fun jumps or is singular there, or tol is too small.",
+        "rounding allows no more nodes. Either fun jumps or has a pole there, or tol is too small.",
     )
 
 
@@ -46,13 +46,13 @@ def boundary_unmet(spline: Spline) -> Ending:
 
 
 def unsolved(outcome: Outcome) -> Ending:
-    if outcome.status == Status.LINEAR_SOLVER:
+    if outcome.status == Status.DOMAIN_ERROR:
+        reason = "fun, bc or a derivative is not finite near the last iterate. Try another guess."
+    elif outcome.status in (Status.LINEAR_SOLVER, Status.ILL_CONDITIONED) or not outcome.steps:
         reason = (
-            "their Jacobian is singular. Check that the boundary conditions are independent and "
+            "their Jacobian seems singular. Check that the boundary conditions are independent and "
             "determine y and p, and try a guess that is not constant."
         )
-    elif outcome.status == Status.DOMAIN_ERROR:
-        reason = "fun, bc or a derivative is not finite near the last iterate. Try another guess."
     else:
         reason = (
             "Newton's method does not converge. There may be no solution. Try another guess, or "

@@ -7,7 +7,7 @@ guess on a finer mesh, and only a failure on a mesh that resolves every mode is 
 
 A small residual implies a small error only if the problem is well conditioned. At resonance, where
 there is no solution, each mesh has a huge one with a tiny relative residual. So a solution counts
-only if every other node of its mesh gives nearly the same one, which is Richardson's error estimate.
+only if every other node of its mesh gives nearly the same one: Richardson's error estimate.
 """
 
 import math
@@ -25,7 +25,8 @@ from sparsenleq.methods.newton import Newton
 # Methods, with their most steps. A layer that has to move takes a step for every few of its widths.
 # Damped steps stop by themselves when they stall; the others could wander for ever.
 _DAMPED = (Newton(), 500)
-_FALLBACKS = ((Newton(line_search=False), 100), ("auto", 50))
+_FULL = (Newton(line_search=False), 100)
+_ALL = ("auto", 50)  # its last resorts are too dear for a mesh that is not cheap
 
 _FINER = 4  # times as many intervals after a failure, so that all earlier meshes cost a third more
 _COARSE = 1.0  # h |lambda| above which a finer mesh is a better cure than another method
@@ -100,7 +101,7 @@ class Refinement:
         """The first success; or else where the damped steps ended, which tells the most."""
         damped = self._collocate(start, _DAMPED)
         if not damped.converged and (is_last or _stiffness(start, damped) <= _COARSE):
-            for fallback in _FALLBACKS:
+            for fallback in (_FULL, _ALL) if start.x.size <= _CHEAP else (_FULL,):
                 if (outcome := self._collocate(start, fallback)).converged:
                     return outcome
         return damped
@@ -143,7 +144,9 @@ class Refinement:
 
     def _error(self, spline: Spline) -> float:
         halved = self._collocate(spline.on(mesh.thinned(spline.x, 2)), _DAMPED)
-        return spline.distance(halved.spline) / _RICHARDSON if halved.converged else math.inf
+        if halved.converged and (halved.steps or halved.status > 0):  # a small F alone shows nothing
+            return spline.distance(halved.spline) / _RICHARDSON
+        return math.inf
 
 
 def _stiffness(start: Spline, outcome: Outcome) -> float:
