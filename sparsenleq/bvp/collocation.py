@@ -41,6 +41,7 @@ class Outcome(NamedTuple):
     converged: bool
     status: Status
     steps: int
+    is_corrected: bool  # Newton's correction was taken or found negligible; a small F shows less
 
 
 def collocate(
@@ -103,9 +104,10 @@ class _Equations:
                 )
                 if (status := result.status) != Status.CALLBACK:
                     self._move_to(result.x)
-                if status == Status.CALLBACK or result.success or self._is_small():
-                    return Outcome(self._spline.regular(), True, status, self._steps)
-        return Outcome(self._last, False, status, self._steps)
+                if status == Status.CALLBACK or result.success or self._is_small(self._noise()):
+                    is_corrected = result.success or self._steps > 0
+                    return Outcome(self._spline.regular(), True, status, self._steps, is_corrected)
+        return Outcome(self._last, False, status, self._steps, False)
 
     def _move_to(self, u: Array) -> None:
         if not np.array_equal(u, self._u):
@@ -133,12 +135,20 @@ class _Equations:
         self._move_to(u)
         return self._F
 
-    def _is_small(self) -> bool:
+    def _noise(self) -> Array:
+        """The error in Phi from rounding in f, eps |J| |y|. In a stiff problem y_m passes it on."""
+        spline, n = self._spline, self._n
+        J = np.abs(self._problem.df(self._middle, self._ym, spline.p, self._fm)[:, :n])
+        in_f = _ROUNDING * (J * np.abs(self._ym)).sum(axis=1)
+        noise = spline.h * (in_f + spline.h / 8 * (J * in_f).sum(axis=1))
+        return np.where(np.isfinite(noise), noise, 0.0)
+
+    def _is_small(self, noise: Array | float = 0.0) -> bool:
         """Whether the residuals at the ends and at the midpoints, 3 Phi / 2h, are negligible."""
         if not np.abs(self._g).max() <= _SHARE * self._bc_tol:
             return False
         allowed = _SHARE * self._tol / 1.5 * self._spline.h * (1 + np.abs(self._fm))
-        return bool((np.abs(self._phi) <= allowed + _ROUNDING * np.abs(self._ym)).all())
+        return bool((np.abs(self._phi) <= allowed + noise + _ROUNDING * np.abs(self._ym)).all())
 
     def _stop_if_converged(self, state: Any) -> None:
         self._steps += 1

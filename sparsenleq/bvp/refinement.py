@@ -56,6 +56,7 @@ class Refinement:
         self._guess, self._tol, self._bc_tol, self._report = guess, tol, bc_tol, report
         room = memory.available() / bytes_per_node(guess)
         self._most_nodes = max(guess.x.size, int(min(max_nodes, room, 2**63)))
+        self._near: Spline | None = None  # the head start, on the first mesh
         self.iterations = 0
 
     def run(self) -> tuple[Spline, Ending]:
@@ -75,8 +76,9 @@ class Refinement:
     def _starts(self) -> Iterator[Spline]:
         """The guess, on finer and finer meshes."""
         start = self._guess
-        if (near := self._head_start(start)) is not None:
-            yield near
+        self._near = self._head_start(start)
+        if self._near is not None:
+            yield self._near
         yield start
         while not self._is_last(start):
             start = self._guess.on(mesh.subdivided(start.x, _FINER), smooth=False)
@@ -125,7 +127,7 @@ class Refinement:
                     return outcome, endings.too_short_intervals(spline)
             elif spline.boundary_residual > self._bc_tol:
                 return outcome, endings.boundary_unmet(spline)
-            elif (error := self._error(spline)) <= max(tol, _LEAST_ERROR):
+            elif (error := self._error(outcome)) <= max(tol, _LEAST_ERROR):
                 return outcome, endings.SOLVED
             else:
                 doubts, last_error = doubts + (error >= last_error / 2), error
@@ -142,11 +144,15 @@ class Refinement:
                 return outcome, None
         return outcome, endings.too_short_intervals(outcome.spline)
 
-    def _error(self, spline: Spline) -> float:
+    def _error(self, outcome: Outcome) -> float:
+        """Estimated from the solution on a coarser mesh, which a head start may have left."""
+        spline = outcome.spline
+        if self._near is not None and outcome.is_corrected and spline.x is self._near.x:
+            change = spline.distance(self._near)
+            if change <= self._tol:
+                return change
         halved = self._collocate(spline.on(mesh.thinned(spline.x, 2)), _DAMPED)
-        if halved.converged and (halved.steps or halved.status > 0):  # a small F alone shows nothing
-            return spline.distance(halved.spline) / _RICHARDSON
-        return math.inf
+        return spline.distance(halved.spline) / _RICHARDSON if halved.is_corrected else math.inf
 
 
 def _stiffness(start: Spline, outcome: Outcome) -> float:
