@@ -48,7 +48,7 @@ def collocate(
     start: Spline, method: Newton | str, most_steps: int, tol: float, bc_tol: float
 ) -> Outcome:
     """Solve the collocation equations on the mesh of ``start``."""
-    pattern = start.problem.dg(start.y[:, 0], start.y[:, -1], start.p) != 0
+    pattern = _pattern(start)
     while True:
         try:
             return _Equations(start, pattern, tol, bc_tol).solve(method, most_steps)
@@ -58,8 +58,19 @@ def collocate(
 
 def bytes_per_node(spline: Spline) -> int:
     """A bound on the memory: per unknown, two bands, factors, df twice, and some fifty vectors."""
-    fields = 2 * len(spline.y) + spline.p.size
+    n = len(spline.y)
+    fields = n + spline.p.size + int(_coupling(_pattern(spline), n)[1].sum())
     return 8 * fields * (12 * fields + 50)
+
+
+def _pattern(spline: Spline) -> Array:
+    return spline.problem.dg(spline.y[:, 0], spline.y[:, -1], spline.p) != 0
+
+
+def _coupling(pattern: Array, n: int) -> tuple[Array, Array]:
+    """Which conditions involve y(b), and which components of y(a) those involve too."""
+    at_b = np.any(pattern[:, n : 2 * n], axis=1)
+    return at_b, np.any(pattern[at_b, :n], axis=0)
 
 
 class _WiderPattern(Exception):
@@ -76,8 +87,7 @@ class _Equations:
     def __init__(self, start: Spline, pattern: Array, tol: float, bc_tol: float) -> None:
         self._problem, self._start, self._tol, self._bc_tol = start.problem, start, tol, bc_tol
         self._n = n = len(start.y)
-        self._at_b = pattern[:, n : 2 * n].any(axis=1)
-        self._is_carried = pattern[self._at_b, :n].any(axis=0)
+        self._at_b, self._is_carried = _coupling(pattern, n)
         self._carried = np.flatnonzero(self._is_carried)
         self._z = n + start.p.size  # the first field of z
         self._fields = self._z + self._carried.size
