@@ -17,7 +17,6 @@ The unknowns are (y, p, z) at one node after another. The rows are the condition
 z(a), Phi for each interval, and the conditions at b.
 """
 
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +33,8 @@ from sparsenleq.status import Status
 _SHARE = 0.03  # of a tolerance, for the error of Newton's method; the mesh may then use the rest
 _ROUNDING = 4 * EPS  # of y: a smaller Phi is noise
 _XTOL = 1e-11  # so small that `solve` stops by itself only where rounding in f keeps Phi large
+_BLOW_UP = EPS**-3  # growth beyond the first iterate that no change of units explains
+_MOST_IDLE = 10  # steps in a row that change y by less than rounding; one or two may be a pause
 
 
 class Outcome(NamedTuple):
@@ -77,8 +78,8 @@ class _WiderPattern(Exception):
     """A condition involves an end by which its derivative was zero at the start."""
 
 
-class _Undefined(Exception):
-    """The Jacobian is not finite."""
+class _Abandoned(Exception):
+    """Further steps are of no use, for the reason that the argument, a `Status`, gives."""
 
 
 class _Equations:
@@ -97,12 +98,13 @@ class _Equations:
         self._u[:, :n] = start.y.T
         self._u[:, n:] = np.concatenate((start.p, start.y[self._carried, 0]))
         self._evaluate(start)
-        self._steps, self._last = 0, start
+        self._steps, self._idle_steps, self._last = 0, 0, start
+        self._largest = np.inf  # that y may become
 
     def solve(self, method: Newton | str, most_steps: int) -> Outcome:
         status = Status.DOMAIN_ERROR
         if np.isfinite(self._F).all():
-            with suppress(_Undefined):
+            try:
                 result = solve(
                     self._residual,
                     self._u,
@@ -110,8 +112,11 @@ class _Equations:
                     jac=self._jacobian,
                     xtol=_XTOL,
                     max_iter=most_steps,
-                    callback=self._stop_if_converged,
+                    callback=self._after_step,
                 )
+            except _Abandoned as reason:
+                status = reason.args[0]
+            else:
                 if (status := result.status) != Status.CALLBACK:
                     self._move_to(result.x)
                 if status == Status.CALLBACK or result.success or self._is_small(self._noise()):
@@ -160,12 +165,19 @@ class _Equations:
         allowed = _SHARE * self._tol / 1.5 * self._spline.h * (1 + np.abs(self._fm))
         return bool((np.abs(self._phi) <= allowed + noise + _ROUNDING * np.abs(self._ym)).all())
 
-    def _stop_if_converged(self, state: Any) -> None:
+    def _after_step(self, state: Any) -> None:
+        """Stop at a solution, and where the iterates run away or stand still."""
         self._steps += 1
         self._move_to(state.x)
-        self._last = self._spline
+        before, self._last = self._last, self._spline
         if self._is_small():
             raise StopIteration
+        size = np.abs(self._u).max()
+        if self._steps == 1:
+            self._largest = _BLOW_UP * (1 + size)
+        self._idle_steps = self._idle_steps + 1 if self._last.equals(before) else 0
+        if size > self._largest or self._idle_steps > _MOST_IDLE:
+            raise _Abandoned(Status.DIVERGED if size > self._largest else Status.STALLED)
 
     def _jacobian(self, u: Array) -> Band:
         self._move_to(u)
@@ -178,7 +190,7 @@ class _Equations:
         _fill_conditions(data, ends, at_a)
         split(_fill_intervals, spline.h.size, data, J, Jm, spline.h, fields, at_a, cost=fields**3)
         if not np.isfinite(data).all():
-            raise _Undefined
+            raise _Abandoned(Status.DOMAIN_ERROR)
         return Band(data, lower, upper)
 
     def _conditions(self) -> Array:
@@ -186,7 +198,7 @@ class _Equations:
         n, z, at_b, y = self._n, self._z, self._at_b, self._spline.y
         dg = self._problem.dg(y[:, 0], y[:, -1], self._spline.p)
         if not np.isfinite(dg).all():
-            raise _Undefined
+            raise _Abandoned(Status.DOMAIN_ERROR)
         left, right = dg[~at_b], dg[at_b]
         if left[:, n : 2 * n].any() or right[:, :n][:, ~self._is_carried].any():
             raise _WiderPattern(dg != 0)

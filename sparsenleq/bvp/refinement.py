@@ -39,7 +39,10 @@ _MOVING_PASSES = 8  # meshes whose nodes may move; later ones only gain nodes, a
 _MOST_PASSES = 40  # meshes from one start; fewer take an interval from the whole span to rounding
 _RICHARDSON = 2**4 - 1  # the change from doubling h, over the error, at order four
 _LEAST_ERROR = 1e-7  # asked of that estimate, which includes rounding times the condition number
-_MOST_DOUBTS = 3  # bisections that may fail to halve that estimate, where 16 times less is due
+_SUSPECT = 1e-3  # a larger change may be Newton's method drifting along a null vector, not the mesh
+_RATE = 0.1  # of that change, for one more step; a drift repeats it, and convergence leaves little
+_NO_DIGIT = 0.1 / _RICHARDSON  # that estimate where the two solutions share no digit
+_MOST_DOUBTS = 4  # estimates that show no digit, or are not halved where 16 times less is due
 
 
 class Refinement:
@@ -57,6 +60,7 @@ class Refinement:
         room = memory.available() / bytes_per_node(guess)
         self._most_nodes = max(guess.x.size, int(min(max_nodes, room, 2**63)))
         self._near: Spline | None = None  # the head start, on the first mesh
+        self._failed_when_resolved = False  # then the fallbacks wait for the finest start
         self.iterations = 0
 
     def run(self) -> tuple[Spline, Ending]:
@@ -65,6 +69,8 @@ class Refinement:
             if outcome.converged:
                 outcome, ending = self._adapt(outcome)
                 if ending is not None:
+                    if outcome.spline.boundary_residual > self._bc_tol:  # no more nodes cure that
+                        ending = endings.boundary_unmet(outcome.spline)
                     return outcome.spline, ending
             elif start.x.size > _CHEAP and _stiffness(start, outcome) < _RESOLVED:
                 break
@@ -102,10 +108,15 @@ class Refinement:
     def _solve(self, start: Spline, is_last: bool = False) -> Outcome:
         """The first success; or else where the damped steps ended, which tells the most."""
         damped = self._collocate(start, _DAMPED)
-        if not damped.converged and (is_last or _stiffness(start, damped) <= _COARSE):
+        if damped.converged:
+            return damped
+        stiffness = _stiffness(start, damped)
+        is_repeat = self._failed_when_resolved and start.x.size <= _CHEAP
+        if is_last or (stiffness <= _COARSE and not is_repeat):
             for fallback in (_FULL, _ALL) if start.x.size <= _CHEAP else (_FULL,):
                 if (outcome := self._collocate(start, fallback)).converged:
                     return outcome
+            self._failed_when_resolved |= stiffness < _RESOLVED
         return damped
 
     def _collocate(self, start: Spline, method: tuple[Newton | str, int]) -> Outcome:
@@ -127,10 +138,12 @@ class Refinement:
                     return outcome, endings.too_short_intervals(spline)
             elif spline.boundary_residual > self._bc_tol:
                 return outcome, endings.boundary_unmet(spline)
-            elif (error := self._error(outcome)) <= max(tol, _LEAST_ERROR):
-                return outcome, endings.SOLVED
             else:
-                doubts, last_error = doubts + (error >= last_error / 2), error
+                error = self._error(outcome)
+                safety = _RICHARDSON if doubts else 1  # order four is in doubt, so take the change
+                if error <= max(min(tol / safety, _NO_DIGIT), _LEAST_ERROR):
+                    return outcome, endings.SOLVED
+                doubts, last_error = doubts + (error >= min(last_error / 2, _NO_DIGIT)), error
                 if doubts > _MOST_DOUBTS:
                     return outcome, endings.UNDETERMINED
                 x = mesh.subdivided(spline.x, 2)
@@ -149,10 +162,17 @@ class Refinement:
         spline = outcome.spline
         if self._near is not None and outcome.is_corrected and spline.x is self._near.x:
             change = spline.distance(self._near)
-            if change <= self._tol:
+            if change <= min(self._tol, _SUSPECT):
                 return change
         halved = self._collocate(spline.on(mesh.thinned(spline.x, 2)), _DAMPED)
-        return spline.distance(halved.spline) / _RICHARDSON if halved.is_corrected else math.inf
+        if not halved.is_corrected:
+            return math.inf
+        change = spline.distance(halved.spline)
+        if change > _SUSPECT:
+            again = self._collocate(halved.spline, _DAMPED)
+            if not again.is_corrected or again.spline.distance(halved.spline) > _RATE * change:
+                return math.inf
+        return change / _RICHARDSON
 
 
 def _stiffness(start: Spline, outcome: Outcome) -> float:

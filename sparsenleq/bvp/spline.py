@@ -84,6 +84,11 @@ class Spline:
         g = self.problem.g(self.y[:, 0], self.y[:, -1], self.p)
         return float(self.problem.modulus(g).max())
 
+    def equals(self, other: "Spline") -> bool:
+        """Whether y and p agree to rounding with those of another spline on the same mesh."""
+        pairs = ((self.y, other.y), (self.p, other.p))
+        return all((np.abs(a - b) <= EPS * (1 + np.abs(a))).all() for a, b in pairs)
+
     def distance(self, other: "Spline") -> float:
         """The largest difference in y or p, relative to 1 plus the size of that component."""
         in_y = np.abs(self.y - other(self.x)).max(axis=1) / (1 + np.abs(self.y).max(axis=1))

@@ -45,7 +45,8 @@ def test_order_is_four():
 def test_nodes_move_to_the_layer_and_leave_the_rest():
     result = snl.solve_bvp(**layer(1e-3, nodes=3001), tol=1e-6)
     assert error(result, lambda x: np.exp(-1e3 * x)) < 1e-6
-    assert result.x.size < 1500 and np.median(result.x) < 0.05
+    h = np.diff(result.x) * 3000  # in units of the first mesh's intervals
+    assert result.x.size < 1500 and h[0] < 0.5 and h[-1] > 2
 
 
 def test_two_nodes_are_enough_to_start():
