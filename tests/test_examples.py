@@ -3,6 +3,7 @@
 from examples import (
     boundary_value,
     bounded_model,
+    flow_stability,
     grid_from_residual,
     jitted_jvp,
     linear_operator,
@@ -12,6 +13,10 @@ from examples import (
 
 def test_boundary_value():
     assert boundary_value.main(30_000) < 1e-9
+
+
+def test_flow_stability():
+    assert flow_stability.main(1e-5) < 0.05
 
 
 def test_linear_operator():

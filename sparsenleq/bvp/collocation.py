@@ -92,7 +92,7 @@ class _Equations:
         self._carried = np.flatnonzero(self._is_carried)
         self._z = n + start.p.size  # the first field of z
         self._fields = self._z + self._carried.size
-        self._at_a = self._fields - np.count_nonzero(self._at_b)  # rows, with those for z
+        self._at_a = self._fields - int(self._at_b.sum())  # rows, with those for z
         self._middle = start.x[:-1] + start.h / 2
         self._u = np.empty((start.x.size, self._fields))
         self._u[:, :n] = start.y.T
@@ -204,7 +204,7 @@ class _Equations:
             raise _WiderPattern(dg != 0)
         ends = np.zeros((self._fields, self._fields))
         ends[: len(left), :n], ends[: len(left), n:z] = left[:, :n], left[:, 2 * n :]
-        for i, j in enumerate(self._carried):
+        for i, j in enumerate(self._carried.tolist()):
             ends[len(left) + i, [j, z + i]] = -1, 1
         ends[self._at_a :, :z], ends[self._at_a :, z:] = right[:, n:], right[:, self._carried]
         return ends

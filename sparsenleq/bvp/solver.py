@@ -159,7 +159,7 @@ def _guess(functions: dict[str, Any], x: Array, y: Any, p: Any, S: Any) -> Splin
         raise ValueError(f"p must be a vector, but has shape {p.shape}")
     if S is not None and (S := _finite(S, "S")).shape != (len(y), len(y)):
         raise ValueError(f"S has shape {S.shape}, but must have shape {len(y), len(y)}")
-    is_complex = any(np.iscomplexobj(array) for array in (y, p, S))
+    is_complex = any(np.iscomplexobj(array) for array in (y, p, S) if array is not None)
     problem = Problem(functions, len(y), p.size, x[0], S, is_complex)
     guess = Spline(problem, x, problem.real(y), problem.real(p)).regular()
     for q in np.flatnonzero(~np.isfinite(guess.f).all(axis=0))[:1]:
