@@ -67,12 +67,12 @@ def continuation(
     solver = Solver(fun, **{k: v for k, v in keywords.items() if k not in _OF_THE_BRANCH})
     first = solver.solve(x0, (span[0], *(args if isinstance(args, tuple) else (args,))))
     assert solver._kept is not None
-    user, point, linearisation = solver._kept
+    user, point, jacobian = solver._kept
     log = Logbook(user, options, keep)
     if not first.success:
         return log.no_branch(first.status, first.message)
     with threads.limited(solver._threads), np.errstate(all="ignore"):
-        return log.branch(Trace(point, linearisation, user, span, log).follow())
+        return log.branch(Trace(point, jacobian, user, span, log).follow())
 
 
 def _checked(span: Any, keep: Any) -> tuple[float, float]:

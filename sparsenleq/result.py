@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Record(NamedTuple):
 
 
 class Attempt(NamedTuple):
-    """One method's run in ``Result.attempts``."""
+    """One method's turn in ``Result.attempts``."""
 
     method: str
     status: Status
@@ -57,6 +58,9 @@ class Result(OptimizeResult):
         F(x), in the same shape.
     success : bool
         Whether x is a root.
+    is_unique : bool or None
+        False if x is one of a family of roots, and True if no other root is near it. None where
+        that was not examined: after a failure, with ``ftol``, or if F(x0) is exactly zero.
     status : Status
         Why the solve ended.
     message : str
@@ -67,7 +71,7 @@ class Result(OptimizeResult):
     method : str
         The method that reached x.
     attempts : list
-        A record (``method``, ``status``, ``nit``, ``residual``) for each method that ran.
+        A record (``method``, ``status``, ``nit``, ``residual``) for each turn of a method.
     structure, linear_solver, preconditioner : str or None
         What was last used, such as ``"banded (1, 1)"``, ``"cg"`` and ``"amg"``. The
         preconditioner ``"lu"`` is a sparse LU that ``"auto"`` has chosen.
@@ -79,6 +83,10 @@ class Result(OptimizeResult):
         Seconds spent on ``"residual"``, ``"jacobian"``, ``"linear solver"`` and ``"other"``.
         With `rows` or ``derivatives="exact"``, ``"compilation"`` is counted apart.
     """
+
+    def __missing__(self, name: str) -> None:
+        if name != "is_unique":  # a result that was pickled by an earlier release lacks it
+            raise KeyError(name)
 
     def __repr__(self) -> str:
         if "status" not in self:
@@ -97,7 +105,7 @@ class Result(OptimizeResult):
             f"{self.inner_iterations} inner iterations, {sum(self.times.values()):.3g} s",
         }
         if len(self.attempts) > 1:
-            lines["tried"] = ", ".join(attempt.method for attempt in self.attempts)
+            lines["tried"] = ", ".join(dict.fromkeys(attempt.method for attempt in self.attempts))
         return "\n".join(f"{name:>8}: {text}" for name, text in lines.items())
 
     def plot(self, ax: Any = None) -> Any:
@@ -120,13 +128,11 @@ class Result(OptimizeResult):
             shown = [record for record in self.history if 0 < getattr(record, field) < np.inf]
             values = [getattr(record, field) for record in shown]
             ax.semilogy([record.nit for record in shown], values, style, label=label, markersize=4)
-        start = 0
-        for attempt in self.attempts if len(self.attempts) > 1 else ():
-            if attempt.nit:
-                ax.axvline(start + 0.5, color="0.7", linewidth=0.8)
-                where = ax.get_xaxis_transform()
-                ax.text(start + 1, 0.02, attempt.method, transform=where, rotation=90, color="0.4")
-            start += attempt.nit
+        for method, turn in groupby(self.history, lambda record: record.method):
+            if len(self.attempts) > 1:
+                start, where = next(turn).nit, ax.get_xaxis_transform()
+                ax.axvline(start - 0.5, color="0.7", linewidth=0.8)
+                ax.text(start, 0.02, method, transform=where, rotation=90, color="0.4")
         outcome = "Solved" if self.success else "Not solved"
         ax.set(xlabel="iteration", title=f"{outcome} by {self.method} ({self.status.name})")
         ax.xaxis.get_major_locator().set_params(integer=True)

@@ -77,8 +77,8 @@ class _Root:
         self._solver = Solver(fun, **defaults | keywords)
         result = self._solver.solve(x, args)
         assert self._solver._kept is not None
-        self.user, self.point, linearisation = self._solver._kept
-        self.model = Model(self.point, linearisation, 0.0, self.user.options.symmetric)
+        self.user, self.point, jacobian = self._solver._kept
+        self.model = Model(self.point, jacobian, 0.0, self.user.options.symmetric)
         with self.working():
             if result.status in (Status.MAX_TIME, Status.CALLBACK, Status.WRONG_STRUCTURE):
                 raise Stop(result.status)

@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 from sparsenleq.core import threads
 from sparsenleq.core.compilation import compilation_apart
 from sparsenleq.core.ranks import jointly, require_same, share_of_cores
-from sparsenleq.driver.chain import chain
 from sparsenleq.driver.ignored import warn_of_ignored
-from sparsenleq.driver.loop import Run
+from sparsenleq.driver.polyalgorithm import select_polyalgorithm
+from sparsenleq.driver.run import Run
 from sparsenleq.jacobian.active_set import ActiveSet
 from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.select import select_source
 from sparsenleq.linear.select import select_solver
 from sparsenleq.methods.base import Method
 from sparsenleq.model.iterate import Iterate
-from sparsenleq.model.linearisation import Linearisation
+from sparsenleq.model.jacobian import Jacobian
 from sparsenleq.residual.complementarity import Complementarity
 from sparsenleq.residual.exact import select_residual
 from sparsenleq.residual.layout import Layout, numbers
@@ -53,6 +53,8 @@ def solve(
     ftol: float | None = None,
     norm: float = math.inf,
     xtol: float = 1e-8,
+    atol: ArrayLike | None = None,
+    limit_step: Callable[..., Any] | None = None,
     max_iter: int | None = None,
     max_time: float | None = None,
     callback: Callable[..., Any] | None = None,
@@ -119,6 +121,12 @@ def solve(
     xtol : float
         Without ``ftol``, success means that each unknown is right to about this relative
         accuracy, or as well as rounding in F allows. The default is 1e-8.
+    atol : array_like, optional
+        An absolute tolerance that broadcasts to ``x0``. An unknown is right if its error is
+        within ``atol + xtol * abs(x)``.
+    limit_step : callable, optional
+        ``limit_step(x, proposed, *args)`` returns the point to try in place of ``proposed``, such
+        as one with each change clipped. Success is judged by the unlimited correction.
     max_iter : int, optional
         The most accepted steps, of all methods together. By default a run ends when it stalls.
     max_time : float, optional
@@ -185,14 +193,14 @@ class Solver:
             if not callable(fun):
                 raise TypeError(f"fun must be callable, not {type(fun).__name__}")
             self._options = Options.of(keywords)
-            self._chain = chain(method, self._options.max_iter)
+            self._stages = select_polyalgorithm(method, self._options.max_iter)
 
         jointly(comm, check)
-        require_same(comm, {"method": repr(self._chain.first), **self._options.choices()})
-        warn_of_ignored(self._chain.first, self._options)
+        require_same(comm, {"method": repr(self._stages.first), **self._options.choices()})
+        warn_of_ignored(self._stages.first, self._options)
         self._fun = fun
         self._threads = None if comm is None else share_of_cores(comm)
-        self._kept: tuple[UserResidual, Iterate, Linearisation] | None = None
+        self._kept: tuple[UserResidual, Iterate, Jacobian] | None = None
         self._in_use = threading.Lock()
 
     def solve(self, x0: ArrayLike, args: Any = ()) -> Result:
@@ -204,12 +212,12 @@ class Solver:
             with threads.limited(self._threads), np.errstate(all="ignore"):
                 start = jointly(self._options.comm, lambda: numbers(x0, "x0"))
                 layout = jointly(self._options.comm, lambda: Layout.of(start))
-                user, point, linearisation = self._parts(layout)
+                user, point, jacobian = self._parts(layout)
                 user.reset(args)
                 with compilation_apart(user.clock) if user.compiles else nullcontext():
                     point.start(user.as_vector(start))
-                    linearisation.reset()
-                    return Run(point, linearisation, user).follow(self._chain)
+                    jacobian.reset()
+                    return Run(point, jacobian, user).follow(self._stages)
         finally:
             self._in_use.release()
 
@@ -218,14 +226,14 @@ class Solver:
             self._kept[2].solver.close()
         self._kept = None
 
-    def _parts(self, layout: Layout) -> tuple[UserResidual, Iterate, Linearisation]:
+    def _parts(self, layout: Layout) -> tuple[UserResidual, Iterate, Jacobian]:
         comm = self._options.comm
         changed = self._kept is None or self._kept[0].layout != layout
         if changed if comm is None else any(comm.allgather(changed)):
             require_same(comm, {"a complex x0": layout.is_complex})
             self._release()
             user = select_residual(self._fun, self._options, layout)
-            select = partial(select_source, user=user, rule=self._chain.first._step_rule())
+            select = partial(select_source, user=user, rule=self._stages.first._step_rule())
             if self._options.complementarity:
                 point = Iterate(wrapped := Complementarity(user))
                 source: JacobianSource = ActiveSet(point, wrapped, select)
@@ -237,7 +245,7 @@ class Solver:
             self._kept = (
                 user,
                 point,
-                Linearisation(source, solver, not self._options.supplies_inverse),
+                Jacobian(source, solver, not self._options.supplies_inverse),
             )
         assert self._kept is not None
         return self._kept

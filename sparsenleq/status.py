@@ -27,7 +27,19 @@ class Status(IntEnum):
     NOT_DEFINITE = -13
     FTOL_TOO_SMALL = -14
     ILL_CONDITIONED = -15
+    INCONSISTENT = -16
 
+
+LIMITS = (Status.MAX_ITER, Status.MAX_TIME, Status.CALLBACK)
+
+FINAL = (
+    *LIMITS,
+    Status.FTOL_TOO_SMALL,
+    Status.ILL_CONDITIONED,
+    Status.WRONG_STRUCTURE,
+    Status.INCONSISTENT,
+)
+"""The failures with which no other method can help."""
 
 MESSAGES = {
     Status.RESIDUAL_TOLERANCE: "The residual is within ftol.",
@@ -35,11 +47,8 @@ MESSAGES = {
     Status.ROUNDING_LEVEL: "The residual is at the level of its own rounding error.",
     Status.END_OF_SPAN: "The branch was followed to an end of the span.",
     Status.CLOSED_BRANCH: "The branch closes on itself, and was followed all the way round.",
-    Status.MAX_ITER: (
-        "The iteration limit was reached. If the residual was still falling, raise max_iter or "
-        "start again from result.x."
-    ),
-    Status.MAX_TIME: "The time limit was reached. Raise max_time, or start again from result.x.",
+    Status.MAX_ITER: "The iteration limit was reached.",
+    Status.MAX_TIME: "The time limit was reached.",
     Status.CALLBACK: "The callback stopped the solve. To go on, start again from result.x.",
     Status.LOCAL_MINIMUM: (
         "A local minimum of the residual was reached that is not a root. There may be no root: "
@@ -87,6 +96,10 @@ MESSAGES = {
     Status.ILL_CONDITIONED: (
         "The residual is at the level of its own rounding error, but that does not determine x. "
         "Use a coarser grid or a better-conditioned form, or give ftol."
+    ),
+    Status.INCONSISTENT: (
+        "The equations contradict each other, so there is no root. Look for a missing boundary "
+        "condition, sources that do not balance, or an equation that is written twice."
     ),
 }
 

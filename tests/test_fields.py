@@ -46,7 +46,7 @@ def test_a_tail_below_the_rounding_of_a_hidden_term():
         return A + sparse.diags_array(0.3 / (1e-3 + np.abs(u)) ** 2)
 
     result = snl.solve(fun, np.ones(r2.size), max_iter=55)
-    assert result.success and len(result.attempts) == 1
+    assert result.success and result.method == "trust-region"
     np.testing.assert_allclose(result.x, newton(fun, jacobian, result.x), rtol=1e-7, atol=1e-14)
 
 

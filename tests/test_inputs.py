@@ -113,7 +113,7 @@ def spoils_x(x, out):
 
 
 REFUSALS = [
-    ({"x0": [1, np.nan]}, ValueError, "x0 is not finite: entry 1"),
+    ({"x0": [1, np.nan]}, ValueError, "x0 is not finite: x0\\[1\\]"),
     ({"x0": []}, ValueError, "empty"),
     ({"x0": ["a", "b"]}, TypeError, "x0 must hold numbers"),
     ({"x0": [1, None]}, TypeError, "x0 must hold numbers"),

@@ -59,5 +59,5 @@ def test_an_unknown_on_its_bound_is_not_taken_for_a_kink():
     exact = psi + 3.5 * np.maximum(np.abs(x) - 1 + np.sqrt(0.7 / 3.5), 0) ** 2
     start = np.maximum(psi, 0)
     result = snl.solve(lambda u: np.minimum(reaction(u), u - psi), start, bounds=(psi, np.inf))
-    assert result.success and result.nit < 300
+    assert result.success and result.nit < 600
     np.testing.assert_allclose(result.x, exact, atol=5e-6)

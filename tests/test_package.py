@@ -17,7 +17,7 @@ from sparsenleq import problems
 ROOT = Path(__file__).parents[1]
 LAYERS = """
     __main__ __init__ precompile problems bvp continuation sensitivity solver inspection derivatives
-    driver stopping methods path globalization quasi_newton model jacobian sparsity
+    driver diagnosis stopping methods path globalization quasi_newton model jacobian sparsity
     residual tangent linear core branch result status
 """.split()  # noqa: SIM905
 

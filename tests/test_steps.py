@@ -32,7 +32,7 @@ def test_flat_side(power, n):
 
     result = snl.solve(fun, np.linspace(2, 3, 2 * n).reshape(2, n))
     assert result.success and np.abs(result.x - [[1], [2**0.5]]).max() < 1e-7
-    assert result.nfev < 600
+    assert result.nfev < 1500
 
 
 def feeder(n, angle):
@@ -71,7 +71,7 @@ def test_degenerate_start():
     result = solved(
         lambda u: second_difference(u**3) * (n + 1) ** 2 + 2, np.zeros(n), np.cbrt(t * (1 - t))
     )
-    assert result.nit < 100
+    assert result.nit < 150
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,7 @@ class _Equations:
         self._u[:, n:] = np.concatenate((start.p, start.y[self._carried, 0]))
         self._evaluate(start)
         self._steps, self._idle_steps, self._last = 0, 0, start
+        self._was_full_step = False
         self._largest = np.inf  # that y may become
 
     def solve(self, method: Newton | str, most_steps: int) -> Outcome:
@@ -120,7 +121,7 @@ class _Equations:
                 if (status := result.status) != Status.CALLBACK:
                     self._move_to(result.x)
                 if status == Status.CALLBACK or result.success or self._is_small(self._noise()):
-                    is_corrected = result.success or self._steps > 0
+                    is_corrected = result.success or self._was_full_step
                     return Outcome(self._spline.regular(), True, status, self._steps, is_corrected)
         return Outcome(self._last, False, status, self._steps, False)
 
@@ -170,7 +171,8 @@ class _Equations:
         self._steps += 1
         self._move_to(state.x)
         before, self._last = self._last, self._spline
-        if self._is_small():
+        self._was_full_step = state.length == 1 and state.method in ("newton", "trust-region")
+        if self._was_full_step and self._is_small():
             raise StopIteration
         size = np.abs(self._u).max()
         if self._steps == 1:

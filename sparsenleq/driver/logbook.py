@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from sparsenleq.branch import Branch, Fold
 from sparsenleq.core.vectors import Vector
-from sparsenleq.driver.progress import Progress
+from sparsenleq.driver.verbose import Progress
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.status import MESSAGES, Status, Stop

@@ -1,44 +1,50 @@
 """The last digits of a root, after it has been confirmed."""
 
-from collections.abc import Iterator
+import math
+from contextlib import suppress
 
-import numpy as np
-
-from sparsenleq.core.vectors import EPS
+from sparsenleq.driver.history import History
 from sparsenleq.methods.base import Step
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.reuse import FEW_UNKNOWNS
+from sparsenleq.status import Status, Stop
+from sparsenleq.stopping.outcomes import Converged
+from sparsenleq.stopping.rare.zero import VANISHED
 
-_STEPS_IF_SMALL, _STEPS_IF_FACTORISED = 8, 4  # an iterative solver gets the one that is paid for
-_NEGLIGIBLE = 1e-14  # a relative correction
-_FAST, _USEFUL, _BARELY = 0.1, 0.5, 0.9  # contractions of ||F||: of a good J, a step, a last bit
+_MOST_STEPS = 8
+_SPARE = 1e4  # the margin on the tolerance at which a large system stops
+_LOOSE, _LOOSE_SPARE = 1e-8, 3.0  # whoever accepts a larger error than this wants to save work
+_FAST = 0.1  # the contraction of ||F|| by a good J
 _NOISE = 2.0  # the factor by which ||F|| may grow at its rounding level
 
 
-def polish(point: Iterate, model: Model, xtol: float) -> Iterator[Step]:
+def polish(point: Iterate, model: Model, history: History, end: Converged) -> None:
     """Take the correction that proved x accurate, and more while they are cheap and gain.
 
     A steep F can be far from zero at an x that has eight right digits.
     """
-    small, gain = point.space.size <= FEW_UNKNOWNS, 0.0
-    for _ in range(
-        _STEPS_IF_SMALL if small else _STEPS_IF_FACTORISED if model.solver.is_exact else 1
-    ):
-        if point.norm == 0 or (c := model.correction(fresh=gain > _FAST and small)) is None:
-            return
-        negligible, stale = model.error < _NEGLIGIBLE, model.is_stale
-        if (negligible and not small) or model.error > xtol:  # that would leave the confirmed box
-            return
-        gain = point.try_step(c, -1.0) / point.norm
-        if gain < (_BARELY if negligible else _NOISE):
-            point.accept()
-            yield Step(length=1.0)
-        if gain > (_USEFUL if small else _FAST) and not (
-            small and _is_above_rounding(point, model) and (stale or model.refine_steps())
-        ):
-            return
-
-
-def _is_above_rounding(point: Iterate, model: Model) -> bool:
-    return point.space.any((np.abs(point.f) > 2 * EPS * model.terms(point.x)).any())
+    if end.status is not Status.STEP_TOLERANCE:
+        return
+    is_small, gain = point.space.size <= FEW_UNKNOWNS, 0.0
+    with suppress(Stop):  # no limit can undo the success
+        for _ in range(_MOST_STEPS if is_small or model.solver.is_exact else 1):
+            history.check_limits()
+            if point.norm == 0 or (c := model.correction(fresh=gain > _FAST)) is None:
+                return
+            has_vanished = point.max_x < VANISHED * point.max_x0  # the margin is on the old scale
+            spare = (
+                _LOOSE_SPARE
+                if model.error > _LOOSE
+                else math.inf
+                if is_small or has_vanished
+                else _SPARE
+            )
+            if not 1 <= model.needed <= spare:
+                return
+            was_fresh, gain = not model.is_stale, point.try_step(c, -1.0) / point.norm
+            if gain < (_NOISE if model.needed < _SPARE else 1):
+                point.accept()
+                history.record(Step(length=1.0))
+            if gain >= 1 or (gain > _FAST and (was_fresh or not is_small)):
+                return

@@ -1,15 +1,15 @@
-"""What the chain asks about a solve, in order to choose the next stage."""
+"""What the polyalgorithm asks about a solve, in order to choose the next stage."""
 
 from contextlib import closing
 from typing import TypeVar
 
+from sparsenleq.globalization.kinks import has_kinks
 from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.jacobian import Jacobian
 from sparsenleq.model.linear_model import Model
-from sparsenleq.model.linearisation import Linearisation
 from sparsenleq.model.reuse import LARGE
 from sparsenleq.residual.options import Options
 from sparsenleq.status import Status, Stop
-from sparsenleq.stopping.cause import Cause, cause
 
 T = TypeVar("T")
 
@@ -17,13 +17,13 @@ _CHEAP_JACOBIAN = 4  # residual calls
 _NEAR_IDENTITY = 0.5  # the relative part of J v that G may make up, for a rough v
 
 
-class SolveSoFar:
-    """``handed_over`` tells whether the last stage ran to its own end, for another to finish."""
+class Situation:
+    """Some answers take residual calls."""
 
-    def __init__(self, point: Iterate, linear: Linearisation, options: Options) -> None:
+    def __init__(self, point: Iterate, linear: Jacobian, options: Options) -> None:
         self._point, self._linear, self._options = point, linear, options
         self.size, self.is_complementarity = point.space.size, options.complementarity
-        self.handed_over = False
+        self.limits_steps = options.limit_step is not None
 
     def jacobian_can_wait(self) -> bool:
         """Whether the first Jacobian is still to come, and costly enough to be put off."""
@@ -61,12 +61,12 @@ class SolveSoFar:
                 return _unless_final(stop, False)
             return min(space.norm(Jv - v), space.norm(Jv + v)) <= _NEAR_IDENTITY * space.norm(v)
 
-    def cause(self) -> Cause:
+    def has_kinks(self) -> bool:
         with closing(self._model()) as model:
             try:
-                return cause(self._point, model)
+                return has_kinks(self._point, model)
             except Stop as stop:
-                return _unless_final(stop, Cause.DOMAIN)
+                return _unless_final(stop, False)
 
     def _model(self) -> Model:
         return Model(self._point, self._linear, 0.0, self._options.symmetric)

@@ -3,13 +3,13 @@
 import math
 
 from sparsenleq.core.vectors import Vector
-from sparsenleq.driver.chain import Chain, Stage, Start
 from sparsenleq.driver.logbook import Logbook
-from sparsenleq.driver.loop import Run
+from sparsenleq.driver.polyalgorithm import Polyalgorithm, Stage, Start
+from sparsenleq.driver.run import Run
 from sparsenleq.methods.trust_region import TrustRegion
 from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.jacobian import Jacobian
 from sparsenleq.model.linear_model import Model
-from sparsenleq.model.linearisation import Linearisation
 from sparsenleq.path.chart import Node
 from sparsenleq.path.folds import locate_fold, may_hide_folds
 from sparsenleq.path.follower import Follower, Pace
@@ -18,7 +18,9 @@ from sparsenleq.residual.user import UserResidual
 from sparsenleq.status import Status, Stop
 
 _PACE = Pace(first=0.05, longest=0.2, contraction=0.1, distance=0.1, turn=0.3, tolerance=1e-9)
-_CONFIRM = Chain(TrustRegion(), lambda _: iter([Stage(TrustRegion(), Start.X0, 4, 20)]))
+_CONFIRM = Polyalgorithm(
+    TrustRegion(), lambda _: iter([Stage(TrustRegion(), Start.X0, 3, share=math.inf)])
+)
 _DRIFT = 0.1  # of the arc; a root that is confirmed further from the node may be another one
 _SAME_P = 1e-8  # of the span
 _SAME_X = 1e-3  # a distance; at a fold, x is only as certain as the square root of p
@@ -33,12 +35,12 @@ class Trace:
     def __init__(
         self,
         point: Iterate,
-        linearisation: Linearisation,
+        jacobian: Jacobian,
         user: UserResidual,
         span: tuple[float, float],
         log: Logbook,
     ) -> None:
-        self._point, self._linear, self._user = point, linearisation, user
+        self._point, self._linear, self._user = point, jacobian, user
         self._span, self._log = span, log
         self._family = Parametrised(point, user, self._new_model, span)
         self._landmarks = [(point.x.copy(), span[0])]  # the start and the folds

@@ -1,15 +1,14 @@
-"""Error-oriented damping of the Newton step.
+"""Error-oriented damping of the Newton step, and steps with an earlier point's Jacobian.
 
-Deuflhard, "Newton methods for nonlinear problems" (2004), section 3.3.3, algorithm NLEQ-ERR.
+Deuflhard, "Newton methods for nonlinear problems" (2004), section 3.3.
 
-A trial x - lambda c is judged by its simplified correction c' = J(x)^-1 F(x - lambda c), which
+A trial x - lambda c is judged by its simplified correction c' = J^-1 F(x - lambda c), which
 estimates the error there and costs one more solve with the same J. The natural monotonicity test is
 
     ||c'|| <= (1 - lambda / 4) ||c||,
 
-with each unknown measured by its size. Unlike ||F||, it does not depend on how rows are weighted,
-nor does it shorten the steps as a grid is refined. The departure of c' from (1 - lambda) c measures
-the curvature h of the problem, and the best factor is lambda = 1 / h.
+with each unknown measured by its field. Unlike ||F||, it does not depend on how rows are weighted,
+nor does it shorten the steps as a grid is refined. If J is kept, c' is the next correction.
 """
 
 import math
@@ -17,115 +16,105 @@ import math
 from sparsenleq.core.vectors import Vector, axpy, combine
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.model.reuse import SIZE_RTOL
 
-_PLAIN_GAIN = 0.25  # a full step that cuts ||F|| by this factor needs no second solve
-LEAST_FACTOR = 1e-4  # below this the Newton path is ending at a singular J ...
-_LEAST_STEP = 1e-3  # ... unless the step is still this long, as it is from a degenerate start
-_SHARPEST_CUT = 0.1  # of lambda at a time: far out, F grows faster than the estimate assumes
-_MILD = 0.2  # below this factor, a failed trial gets the costly checks of J too
-_WORTH_A_RETRY = 4.0  # a lambda that could be this much larger is tried again
-_SHORT_OF = 0.75  # ||c' - c|| / ||c|| below which c' still points the way of c
-_BOLDNESS = 2.0  # the test passes up to about 1.5 / h, and a trial costs far less than a Jacobian
-_RTOL = 0.05  # of an iterative solve for c', whose size is all that matters
-_HOPELESS = 1e8  # times a row's size: a residual that is not worth an iterative solve
+CONTRACTING = 0.5
+"""||c'|| / ||c|| after a full step, up to which Newton's method is taken to converge."""
+
+TINY_FACTOR = 2.0**-10
+"""A lambda below this may have to fall by many decades more, so it is cut faster."""
+
+_LEAST_FACTOR, _COLLAPSE = (
+    1e-8,
+    1e-4,
+)  # below this, or this part of its best, the path is ending ...
+_LEAST_STEP = 1e-3  # ... unless the step is still this long, as it is where F grows exponentially
+_GROWTH = 4.0  # of lambda from one step to the next
+_PLAIN_GAIN = 0.25  # a full step that cuts ||F|| by this factor is worth no iterative solve
+_HOPELESS = 1e8  # nor is a residual this many times its row's scale
 
 
 class Damping:
-    """Finds the factor for one Newton step after another. Use it as a context manager."""
+    """Takes one Newton step after another. Each returns its factor, or None if it has not moved."""
 
     def __init__(self, point: Iterate, model: Model) -> None:
         self._point, self._model = point, model
-        self._simplified: Vector | None = None  # c' of the last damped step
-        self._last_step, self._accepted_at = 0.0, -1
+        self._factor, self._least, self._sigma = 1.0, _LEAST_FACTOR, 1.0
 
-    def __enter__(self) -> "Damping":
-        return self
+    def chord_step(self) -> float | None:
+        """Step with an earlier point's J, if the model has kept it and the step contracts.
 
-    def __exit__(self, *exception: object) -> None:
-        self._forget()
+        If J has since grown by a factor, c' is about (1 - sigma factor) c. So each step measures
+        that factor, and the next one takes its inverse for sigma.
+        """
+        if (c := self._model.correction()) is None or not self._model.is_stale:
+            return None
+        return 1.0 if self._step(c, self._sigma, CONTRACTING) else None
 
-    def search(self) -> float | None:
-        """The factor lambda, with its point left as the trial; None if damping collapses."""
-        point, model = self._point, self._model
+    def damped_step(self, least: float = 0.0) -> float | None:
+        """A search that ends at ``least`` can be taken up again."""
+        model = self._model
         if (c := model.correction(fresh=True)) is None:
             return None
-        factor, ceiling = self._predicted(c), math.inf
-        while factor >= LEAST_FACTOR or factor * model.error >= _LEAST_STEP:
-            trial = point.try_step(c, -factor)
-            if factor == 1 and trial <= _PLAIN_GAIN * point.norm:
-                self._forget()
+        factor = min(_GROWTH * self._factor, 1.0)
+        while factor >= self._least or factor * model.error >= _LEAST_STEP:
+            if factor < least:
+                self._factor = factor / _GROWTH
+                return None
+            if self._step(c, factor, 1 - factor / 4):
+                self._factor, self._least = factor, max(self._least, _COLLAPSE * factor)
                 return factor
-            passes, best = self._judge(c, factor, trial)
-            if passes:
-                if ceiling < math.inf or min(best, 1.0) < _WORTH_A_RETRY * factor:
-                    self._last_step = factor * model.error * self._length
-                    self._accepted_at = point.version + 1
-                    return factor
-                factor = min(best, 1.0)
-            elif model.refine_if_wrong(thoroughly=factor < _MILD):
-                self._forget()
-                return self.search()
-            else:
-                ceiling = factor
-                factor = min(max(best, _SHARPEST_CUT * factor), factor / 2)
-        self._forget()
+            factor /= 2 if factor > TINY_FACTOR else _GROWTH**2
+        self._factor = 1.0
         return None
 
-    def _predicted(self, c: Vector) -> float:
-        """The a priori estimate, from how the new J has changed the correction at this point."""
-        if self._simplified is None or self._accepted_at != self._point.version:
-            return 1.0
-        ss, sc, cc = self._gram(self._simplified, c)
-        scale = math.sqrt(max(ss - 2 * sc + cc, 0.0) * cc) * self._model.error
-        factor = _BOLDNESS * self._last_step * math.sqrt(ss) / scale if scale else 1.0
-        return max(factor, LEAST_FACTOR) if factor < 1 else 1.0
-
-    def _judge(self, c: Vector, factor: float, trial: float) -> tuple[bool, float]:
-        """Whether the trial passes the test, and the a posteriori estimate of the best factor."""
+    def _step(self, c: Vector, factor: float, most: float) -> bool:
+        """Move to x - factor c if ||c'|| < most ||c||."""
         point, model = self._point, self._model
-        if trial == math.inf:
-            return False, factor / 2 if factor * model.error < 1 else 0.0
-        if not model.solver.is_exact and self._is_hopeless(trial):
-            return False, 0.0
-        if self._simplified is None:
-            self._simplified = point.pool.acquire()
-        simplified = self._simplified
+        simplified = point.pool.acquire()
+        size, along = _simplify(point, model, c, factor, simplified)
+        if is_accepted := size < most:
+            point.accept()
+            self._sigma = factor / (1 - along) if size <= CONTRACTING else 1.0
+        if is_accepted and model.solver.is_exact:
+            model.adopt(simplified)
+        else:
+            point.pool.release(simplified)
+        return is_accepted
+
+
+def newton_contracts(point: Iterate, model: Model) -> bool:
+    """Whether a full Newton step from here would."""
+    if (c := model.correction(fresh=True)) is None or model.is_regularised:
+        return False
+    with point.pool.take(1) as (simplified,):
+        return _simplify(point, model, c, 1.0, simplified)[0] < CONTRACTING
+
+
+def _simplify(
+    point: Iterate, model: Model, c: Vector, factor: float, out: Vector
+) -> tuple[float, float]:
+    """Try x - factor c, and put c' in out. Returns its size and its part along c, relative to c."""
+    if (trial := point.try_step(c, -factor)) == math.inf:
+        return math.inf, 0.0
+    if model.solver.is_exact:
+        is_solved = model.solve(point.trial_f, out, SIZE_RTOL) < 1
+        # ||F|| may judge if the user goes by it, or if c' is mostly noise along a null space.
+        may_judge = model.goal.is_on_residual or model.is_regularised
+        if may_judge and is_solved and trial <= _PLAIN_GAIN * point.norm:
+            return trial / point.norm, point.space.dot(
+                point.trial_f, point.f
+            ) / point.norm / point.norm
+    elif factor == 1 and trial <= _PLAIN_GAIN * point.norm:
+        return trial / point.norm, 0.0
+    elif trial > _HOPELESS * point.norm and (
+        point.space.max_ratio(point.trial_f, model.row_scales()) > _HOPELESS
+    ):
+        return math.inf, 0.0
+    else:  # solving for c' - (1 - lambda) c keeps the error of an iterative solve out of the test
         with point.pool.take(1) as (departure,):
-            # Solving for the departure keeps the error of an iterative solve out of the test.
             combine(departure, 1.0, point.trial_f, factor - 1, point.f)
-            if not model.solve(departure, simplified, _RTOL) < 1:
-                return False, 0.0
-        ee, ec, cc = self._gram(simplified, c)  # so far it holds e = c' - (1 - lambda) c
-        if not ee < math.inf:
-            return False, 0.0
-        self._length = math.sqrt(cc)
-        axpy(1 - factor, c, simplified)
-
-        def relative(part: float) -> float:
-            """||e + part c|| / ||c||."""
-            return math.sqrt(max(ee / cc + part * (2 * ec / cc + part), 0.0))
-
-        curvature, contraction = 2 * relative(0.0) / factor / factor, relative(1 - factor)
-        # A step that falls short is not mended by a shorter one.
-        falls_short = contraction < 1 and relative(-factor) <= _SHORT_OF
-        return (
-            contraction <= 1 - factor / 4 or falls_short,
-            1 / curvature if curvature else math.inf,
-        )
-
-    def _is_hopeless(self, trial: float) -> bool:
-        """||F|| alone cannot tell, since a heavy row may have been zero."""
-        point = self._point
-        return (
-            trial > _HOPELESS * point.norm
-            and point.space.max_ratio(point.trial_f, self._model.row_scales()) > _HOPELESS
-        )
-
-    def _gram(self, u: Vector, v: Vector) -> list[float]:
-        """In units of the model's error, so that no square overflows."""
-        return self._point.scales.gram(self._point.x, u, v, self._model.error)
-
-    def _forget(self) -> None:
-        if self._simplified is not None:
-            self._point.pool.release(self._simplified)
-        self._simplified = None
+            is_solved = model.solve(departure, out, SIZE_RTOL) < 1
+        axpy(1 - factor, c, out)
+    ss, sc, cc = point.scales.gram(point.x, out, c, model.error)
+    return (math.sqrt(ss / cc), sc / cc) if is_solved and ss < math.inf and cc else (math.inf, 0.0)

@@ -15,7 +15,7 @@ TOLERANCE = 1e-3
 GROSS = 0.01
 """The relative error from which a row can explain the failure of a solve."""
 
-_STEPS = [2.0**k for k in (-10, -16, -22, -28, -34)]
+_STEPS = [2.0**k for k in (-10, -17, -24, -31, -38)]
 
 
 class Reference(NamedTuple):
@@ -43,7 +43,7 @@ class Reference(NamedTuple):
             better = (relative < least) | ((fine == coarse) & (uncertainty == np.inf))
             product[better], uncertainty[better] = fine[better], change[better]
             least = np.minimum(least, relative)
-            scores.append(np.log(np.clip(relative, 1e-10, 1)).sum())
+            scores.append(np.minimum(relative, 1).sum())
             coarse, fine = fine, coarse
         return cls(sizes, v, product, uncertainty, _STEPS[1 + space.sums(scores).argmin()])
 

@@ -5,13 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian import semilinear
-from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.compression import Compression, FullCompression
 from sparsenleq.jacobian.influence import (
     influence,
@@ -19,16 +17,14 @@ from sparsenleq.jacobian.influence import (
     sizes_where_curved,
 )
 from sparsenleq.jacobian.matrix_free import Differences
-from sparsenleq.jacobian.steps import GROWTH, LOST, Steps, power_of_two
+from sparsenleq.jacobian.steps import GROWTH, LOST, Steps
 from sparsenleq.linear.matrices import Diagonals, Matrix
-from sparsenleq.linear.operator import Operator
 from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
 
 _REFITS = 3  # of guessed sizes; each can shorten a step 1e12 times
 _RETREATS = 3  # halfway back, by exponent, from a lengthened step at which F overflows
 _KINK = 2.0**-8  # between one-sided differences; noise and curvature part them by less
-_RUNGS = 9  # of the ladder of steps, which then differ about 32 times
 
 
 class Coloured(Differences):
@@ -64,12 +60,6 @@ class Coloured(Differences):
     def _is_two_sided(self) -> bool:
         return self._steps.central or self.point.scales.among_kinks
 
-    def repaired(self, J: Operator, step: float, widen: bool) -> JacobianSource:
-        if self.point.space.comm is not None:
-            return super().repaired(J, step, widen)
-        self._tune()
-        return self
-
     def _renews_diagonal(self, h: Vector) -> bool:
         """Whether that is all that J needs. After one failure, it is not tried again."""
         point, A, steps = self.point, self.compression.matrix, self._steps
@@ -100,6 +90,9 @@ class Coloured(Differences):
                 lost, large = review_steps(point, matrix, h, influences)
                 if lost:
                     self._lengthen(h, influences)
+                    point.scales.raise_to(
+                        np.minimum(np.abs(h) / steps.relative, point.first_sizes())
+                    )
                 sizes = sizes_where_curved(point, matrix, influences, h) if large else None
                 if sizes is None or not point.scales.lower_to(sizes):
                     break
@@ -191,41 +184,6 @@ class Coloured(Differences):
     def _assemble(self, base: Vector, h: Vector) -> float:
         largest = self.compression.assemble(base, h)
         return self.point.space.max(largest if math.isfinite(largest) else math.inf)
-
-    def _tune(self) -> None:
-        """Give each unknown the step at which its column depends least on the step.
-
-        Too short a step drowns in noise and too long a one sees curvature; between them lies a
-        plateau. A ladder of central differences finds it, whatever the scale of the unknown, the
-        precision of F, or the distance to a singular root. The matrix is overwritten.
-        """
-        point, self._holds_jacobian = self.point, False
-        size, sizes = np.abs(point.x), point.sizes()
-        weights = 1 / np.maximum(_largest(self.compression.matrix.tocsr() * sizes, 1), 1e-290)
-        top = np.maximum(point.first_sizes(), sizes) / 64
-        bottom = np.maximum(2.0**-46 * np.where(size > 0, size, 2.0**-20 * sizes), 1e-290)
-        best, least = self._steps.relative * sizes, np.full(size.size, np.inf)
-        coarser = None
-        for rung in np.linspace(0, 1, _RUNGS):
-            h = power_of_two(top ** (1 - rung) * bottom**rung)
-            self._central(h)
-            A = sparse.diags_array(weights) @ self.compression.matrix.tocsr()
-            A.data[~np.isfinite(A.data)] = 1e300
-            if coarser is not None:
-                scale = _largest(A, 0)
-                change = np.maximum(_largest(A - coarser, 0) / scale, 1e-8)
-                better = (change < least / 2) & (scale < 1e300)
-                best[better], least[better] = h[better], change[better]
-            coarser = A
-        follows = best < size / 256  # such a step shrinks with its unknown
-        self._steps.fit_each(
-            np.where(follows, best / size, self._steps.relative),
-            np.where(follows, 2.0**-20 * best, best),
-        )
-
-
-def _largest(A: Any, axis: int) -> Vector:
-    return abs(A).max(axis=axis).toarray().ravel()
 
 
 @kernel

@@ -40,8 +40,6 @@ class Steps:
         Whether differences are two-sided.
     rule
         A method's own formula for the steps. It is never refined.
-    tuned
-        Arrays (relative, least) measured for each unknown: its step is max(relative |x|, least).
     """
 
     def __init__(self, point: Point, rule: StepRule | None = None) -> None:
@@ -49,7 +47,6 @@ class Steps:
         self.reset()
 
     def reset(self) -> None:
-        self.tuned: tuple[Vector, Vector] | None = None
         self._measured: float | None = None
         self.central = False
 
@@ -63,9 +60,6 @@ class Steps:
         """Take central differences with this step for an unknown of size 1."""
         self._measured, self.central = relative, True
 
-    def fit_each(self, relative: Vector, least: Vector) -> None:
-        self.tuned, self.central = (relative, least), True
-
     @property
     def relative(self) -> float:
         """The step for an unknown of size 1."""
@@ -77,14 +71,12 @@ class Steps:
         point = self._point
         if self.rule is not None:
             h[:] = self.rule(point)
-        elif self.tuned is not None:
-            h[:] = power_of_two(np.maximum(self.tuned[0] * np.abs(point.x), self.tuned[1]))
         else:
-            split(_fill, h.size, h, point.x, point.scales.floor, self.relative)
+            split(_fill, h.size, h, point.x, point.scales.typical, self.relative)
 
 
 @kernel
-def _fill(lo: int, hi: int, h: Vector, x: Vector, floor: Vector, relative: float) -> None:
-    h, x, floor = h[lo:hi], x[lo:hi], floor[lo:hi]
+def _fill(lo: int, hi: int, h: Vector, x: Vector, typical: Vector, relative: float) -> None:
+    h, x, typical = h[lo:hi], x[lo:hi], typical[lo:hi]
     for i in range(h.size):
-        h[i] = from_magnitude(magnitude(relative * max(abs(x[i]), floor[i])) & _EXPONENT)
+        h[i] = from_magnitude(magnitude(relative * max(abs(x[i]), typical[i])) & _EXPONENT)

@@ -11,7 +11,7 @@ from sparsenleq.jacobian.borders import Bordered, without_global_term
 from sparsenleq.jacobian.coloured import Coloured
 from sparsenleq.jacobian.compression import Compression, SparseCompression, compression_for
 from sparsenleq.jacobian.steps import Steps
-from sparsenleq.linear.matrices import Matrix
+from sparsenleq.linear.matrices import Dense, Matrix
 from sparsenleq.linear.operator import Operator
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.point import Point
@@ -23,11 +23,13 @@ from sparsenleq.sparsity.found import (
     Structure,
     widened,
 )
+from sparsenleq.sparsity.pattern import find_pattern
 from sparsenleq.sparsity.probe import Probe
 from sparsenleq.status import Status, Stop
 
 _TINY = 16  # unknowns: differencing every column costs less than looking for a band
 MODERATE = 500  # ... or than doing without some of the entries
+_MANY, _SPARSE = 4, 0.2  # Jacobians, and the longest row's share of n, at which a search pays
 _DENSE_AT_NEED = 4000  # unknowns up to which a full matrix rescues a failing Krylov method
 
 
@@ -105,6 +107,7 @@ class Detected(Structured):
 
     _structure: Structure | None = None  # set if it is meant to hold all of J, and may not
     _is_matrix_free = _is_tested = False
+    _count = 0  # of Jacobians
 
     def choose(self) -> JacobianSource:
         if self.point.space.n <= _TINY:
@@ -120,7 +123,24 @@ class Detected(Structured):
             self._is_tested = True
             if omissions.refutes(self.point, self._steps, J.entries(), guess) and self._widen():
                 return self.linearise()
+        self._count += 1
+        if self._count == _MANY and self._structure is None and self._finds_late_pattern(J):
+            return self.linearise()
         return J
+
+    def _finds_late_pattern(self, J: Operator) -> bool:
+        """A small system is not searched at first. That pays once it has taken a few Jacobians."""
+        n = self.point.space.n
+        if not (isinstance(J, Dense) and 2 * _TINY < n <= SMALL) or self._options.wants_entries:
+            return False
+        if np.count_nonzero(J.array, axis=1).max() > _SPARSE * n:
+            return False
+        found = find_pattern(_probe(self.point, seed=1))
+        if found is None or found.has_global_term or found.dense_rows.size:
+            return False
+        self._chosen = self._using(found)
+        self.structure_version += 1
+        return True
 
     @property
     def calls(self) -> int | None:
@@ -141,7 +161,7 @@ class Detected(Structured):
     def _may_omit(self, J: Operator) -> bool:
         """A kink, too, makes J wrong. Telling it apart takes far fewer calls than a search."""
         point, structure = self.point, self._structure
-        if structure is None or point.space.n <= SMALL:
+        if structure is None or (point.space.n <= SMALL and isinstance(structure, Bandwidth)):
             return structure is not None
         return omissions.refutes(
             point, self._steps, J.entries(), structure
@@ -183,7 +203,12 @@ class Detected(Structured):
         """Add all that F shows near the present x. Tells whether any of it is new."""
         if (old := self._structure) is None:
             return False
-        n, new = self.point.space.n, prove_structure(_probe(self.point, self.point.version + 1))
+        n, probe = self.point.space.n, _probe(self.point, self.point.version + 1)
+        new = (
+            find_pattern(probe)
+            if n <= SMALL and isinstance(old, Pattern)
+            else prove_structure(probe)
+        )
         if new is not None:
             if (new := widened(old, new, n)) is None:
                 return False
@@ -209,7 +234,7 @@ class Detected(Structured):
 
 
 def _probe(point: Point, seed: int) -> Probe:
-    scales = None if point.scales.are_guessed else point.scales.floor
+    scales = None if point.scales.are_guessed else point.scales.typical
     return Probe(point.residual.evaluate, point.x, point.box, seed=seed, scales=scales)
 
 

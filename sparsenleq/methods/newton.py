@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from sparsenleq.core.vectors import EPS, Vector
-from sparsenleq.globalization.chord import Chord
 from sparsenleq.globalization.damping import Damping
 from sparsenleq.globalization.line_search import backtrack
 from sparsenleq.globalization.relaxation import Relaxation
@@ -50,20 +49,19 @@ class Newton(Method):
         return self.lag
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
-        chord, rtol = Chord(point, model), None if self.line_search else _UNGUARDED_RTOL
-        with Damping(point, model) as damping:
-            while True:
-                if self.lag and chord.step():
-                    yield Step(length=1.0)
-                    continue
-                if (c := model.correction(rtol, fresh=True)) is None:
-                    raise Stop(Status.LINEAR_SOLVER)
-                if not self.line_search:
-                    factor = _full_step(point, c, -1.0)
-                elif (factor := damping.search() or 0.0) == 0:
-                    raise Stop()
-                chord.accept(factor)
+        damping, rtol = Damping(point, model), None if self.line_search else _UNGUARDED_RTOL
+        while True:
+            if self.lag and (factor := damping.chord_step()):
                 yield Step(length=factor)
+                continue
+            if (c := model.correction(rtol, fresh=True)) is None:
+                raise Stop(Status.LINEAR_SOLVER)
+            if not self.line_search:
+                factor = _full_step(point, c, -1.0)
+                point.accept()
+            elif (factor := damping.damped_step()) is None:
+                raise Stop()
+            yield Step(length=factor)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +75,7 @@ class AmongKinks(Newton):
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
         point.scales.among_kinks = point.residual.precision == EPS  # or no step can be shorter
-        return self._relaxed_steps(point, model)  # the first verdict comes before the first step
+        return self._relaxed_steps(point, model)  # the first test comes before the first step
 
     def _relaxed_steps(self, point: Iterate, model: Model) -> Iterator[Step]:
         relaxation = Relaxation(point, model)

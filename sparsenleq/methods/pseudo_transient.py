@@ -9,7 +9,7 @@ grows without bound near a root, where the method becomes Newton's.
 
 A constraint has no time derivative, and takes no shift: Coffey, Kelley and Keyes, "Pseudotransient
 continuation and differential-algebraic equations" (2003). A step removes its violation in full,
-unless the time step has had to be cut. `model.inertia` finds such rows, and reversed fields.
+unless the time step has had to be cut. `model.mass` finds such rows, and reversed fields.
 """
 
 import math
@@ -59,7 +59,7 @@ class PseudoTransient(Method):
         with point.pool.take(3) as (b, c, error):
             while True:
                 model.jacobian()
-                M = model.inertia(sigma)
+                M = model.mass(sigma)
                 for cuts in range(_MOST_CUTS):
                     np.multiply(np.where(M == 0, _SHORTER**-cuts, 1.0), point.f, out=b)
                     if model.solve(b, c, _RTOL, shift=sigma) < _USEFUL:

@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sparsenleq.globalization.chord import secant_length
 from sparsenleq.jacobian.matrix_free import difference_product
 from sparsenleq.jacobian.steps import Steps
 from sparsenleq.methods.base import Method, Step
@@ -42,7 +41,7 @@ class SpectralOpening(Method):
         price = 2 * (model.source.calls or _ASSUMED_COLOURS) + 8  # of Newton's way, in calls
         rates: list[float] = []
         while point.try_step(point.f, -sigma) <= _SLOWEST * point.norm:
-            taken, sigma = sigma, secant_length(point, sigma)
+            taken, sigma = sigma, _secant_length(point, sigma)
             point.accept()
             yield Step(length=abs(taken))
             rates.append(point.contraction)
@@ -51,3 +50,9 @@ class SpectralOpening(Method):
             slowing = len(rates) > 3 and rates[-1] > rates[-3]
             if slowing and model.needed < (rates[-1] * rates[-2]) ** (price / 2):
                 return
+
+
+def _secant_length(point: Iterate, sigma: float) -> float:
+    """1 / lambda, as measured by the trial step of length sigma."""
+    factor = point.space.dot(point.trial_f, point.f) / point.norm / point.norm
+    return sigma / (1 - factor) if abs(factor) < 1 else sigma

@@ -10,8 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from sparsenleq.core.vectors import EPS, Vector
-from sparsenleq.globalization.chord import Chord
-from sparsenleq.globalization.damping import LEAST_FACTOR, Damping
+from sparsenleq.globalization.damping import TINY_FACTOR, Damping
 from sparsenleq.globalization.degenerate import leaves_degenerate_start
 from sparsenleq.globalization.radius import RULES, Rule
 from sparsenleq.globalization.subproblem import Euclidean, Proposal, Scaled
@@ -37,8 +36,8 @@ class TrustRegion(Method):
         only where damping fails. If false, always run plain Steihaug-Toint on J'J in a Euclidean
         ball, with the paper's difference steps.
     lag : float
-        Keep a factorisation while it pays and each step multiplies ||F|| by at most this (by its
-        square, up to 10,000 unknowns). 0 never keeps one.
+        Keep a factorisation while it pays and each step multiplies the error by at most this (by
+        its square, up to 10,000 unknowns). 0 never keeps one.
     """
 
     name: ClassVar[str] = "trust-region"
@@ -83,7 +82,7 @@ class AlongNewtonPath(TrustRegion):
 
 
 def _algorithm_1(point: Iterate, model: Model, rule: Rule) -> Iterator[Step]:
-    """The paper's Algorithm 1. Its outer loop's test is the stopping rule's."""
+    """The paper's Algorithm 1. Its outer loop's test is the convergence test."""
     while True:
         radius = rule.first(point.norm)  # Steps 3 and 4: (12), (11), then (10) with p = 0
         reference = rule.reference(point.norm) / point.norm
@@ -109,29 +108,30 @@ def _ratio(point: Iterate, step: Proposal, reference: float) -> float:
 
 def _newton_first(point: Iterate, model: Model, rule: Rule, turns: bool = True) -> Iterator[Step]:
     """Damped Newton steps, which solve the subproblem in the norm ||J d||, while there are any."""
-    chord, unit = Chord(point, model), point.norm
-    is_first = point.version == point.first_version and point.space.size > FEW_UNKNOWNS
-    with Damping(point, model) as damping:
-        while True:
-            norm = point.norm
-            if chord.step():
-                yield Step(norm, 1.0)
-                continue
-            factor = damping.search()
-            if is_first and (factor or 0.0) < LEAST_FACTOR and leaves_degenerate_start(point):
-                point.accept()
-                yield Step()
-            elif factor is not None:
-                chord.accept(factor)
-                yield Step(factor * norm, factor)
-            elif turns or model.correction() is None or model.is_regularised:
-                yield _turn(point, model, rule, unit)
-            else:
-                raise Stop()
-            is_first = False
+    damping, unit = Damping(point, model), point.norm
+    if point.version == point.first_version and point.space.size > FEW_UNKNOWNS:
+        yield from _first_step(point, damping)
+    while True:
+        norm = point.norm
+        if factor := damping.chord_step() or damping.damped_step():
+            yield Step(factor * norm, factor)
+        elif turns or model.correction() is None or model.is_regularised:
+            yield _trust_region_step(point, model, rule, unit)
+        else:
+            raise Stop()
 
 
-def _turn(point: Iterate, model: Model, rule: Rule, unit: float) -> Step:
+def _first_step(point: Iterate, damping: Damping) -> Iterator[Step]:
+    """If it would be tiny, J may vanish at the start."""
+    norm = point.norm
+    if factor := damping.chord_step() or damping.damped_step(least=TINY_FACTOR):
+        yield Step(factor * norm, factor)
+    elif leaves_degenerate_start(point):
+        point.accept()
+        yield Step()
+
+
+def _trust_region_step(point: Iterate, model: Model, rule: Rule, unit: float) -> Step:
     """One step of Algorithm 1 on the scaled problem, with lengths in ``unit``."""
     norm = point.norm / unit
     radius, reference = rule.first(norm), rule.reference(norm) / norm

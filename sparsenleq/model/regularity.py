@@ -12,21 +12,21 @@ from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.jacobian.matrix_free import directional_derivative
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.model.refinement import Need, Refinement
 
 _RTOL, _SOLVED = 1e-7, 1e-4  # the relative residual asked of an iterative solve, and required
 _STEPS = (1 / 3, 1 / 2, 1 / 5)  # powers of the rounding unit: the usual, for a steep F, for noise
 _LINEAR = 0.25  # the relative error on either side of x, beyond which J is singular within a step
 _ACCURATE = 1e-5  # the relative error at which J is left as it is
 _USABLE = 1e-2  # and that which must be reached
-_MOST_REFINEMENTS = 4
 
 
 def is_regular(point: Iterate, model: Model) -> bool:
     """This takes a new Jacobian, and makes it more accurate if it needs to be and can."""
-    for _ in range(_MOST_REFINEMENTS):
-        if (error := _error(point, model)) <= _ACCURATE or not model.refine():
-            return error <= _USABLE
-    return _error(point, model) <= _USABLE
+    refinement = Refinement(point, model)
+    while (error := _error(point, model)) > _ACCURATE and refinement.meet(Need.ACCURACY):
+        pass
+    return error <= _USABLE
 
 
 def _error(point: Iterate, model: Model) -> float:

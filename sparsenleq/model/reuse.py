@@ -4,7 +4,7 @@ Only counts and contractions decide, never the clock.
 """
 
 from sparsenleq.model.iterate import Iterate
-from sparsenleq.model.linearisation import Linearisation
+from sparsenleq.model.jacobian import Jacobian
 
 LARGE = 10_000
 """Unknowns; with fewer, a Jacobian takes little longer than the overhead of a step."""
@@ -13,40 +13,36 @@ FEW_UNKNOWNS = 1000
 """Up to this many unknowns, a few more Jacobians or starts take no time worth saving."""
 
 SIZE_RTOL = 0.05
-"""With multigrid, this relative residual gives the size of a correction, as a verdict needs."""
+"""With multigrid, this relative residual gives the size of a correction, as the test needs."""
 
-_UNCHANGED = 1e-6  # after a relative step this short, a new Jacobian would be the same
-_TRIAL_STEPS, _FASTER = 3, 0.7  # an old J gets so many steps, and more while its rate falls so
+_YOUNG = 3  # steps; the rate of a J this new says more about the last step than about the next
 _SET_UP, _PER_CALL, _SPARSE_LU = 3, 0.6, 20  # the parts of a new Jacobian's price, in steps
 _FIRST_ETA, _TIGHTEST, _LOOSEST = 0.01, 1e-6, 0.1  # differences are no more accurate than 1e-6
+_SPARE = 0.05  # of the tolerance: what an inner solve aims at, since the error left is a guess
 
 
-class Lag:
-    """Keeps a factorisation while each step multiplies ||F|| by at most ``slowest``."""
+def is_worth_keeping(
+    point: Iterate, jacobian: Jacobian, lag: float, error: float, needed: float
+) -> bool:
+    """Whether to go on with an earlier point's J, whose correction here has the size ``error``.
 
-    def __init__(self, point: Iterate, linearisation: Linearisation, slowest: float) -> None:
-        self._point, self._linear = point, linearisation
-        self._slowest = slowest if point.space.size > LARGE else slowest**2
-        self._contraction = 0.0
-
-    def pays(self, needed: float) -> bool:
-        """Whether to go on with it, when ||F|| has still to fall by the factor ``needed``."""
-        point, linear, earlier = self._point, self._linear, self._contraction
-        self._contraction = rate = point.contraction
-        if self._slowest == 0 or point.relative_step <= _UNCHANGED:
-            return self._slowest > 0
-        if not linear.solver.is_exact or rate > self._slowest:
-            return False
-        gathers_speed = linear.age < _TRIAL_STEPS or rate <= _FASTER * earlier
-        price = _SET_UP + _PER_CALL * (linear.source.calls or 0)
-        price += _SPARSE_LU * (linear.structure == "sparse")
-        return gathers_speed or not needed or rate**price <= needed
+    It must contract by ``lag`` at least, and gain the factor ``needed`` in fewer steps than a new
+    one would cost.
+    """
+    if needed >= 1:
+        return True
+    rate = error / point.relative_step
+    if not (jacobian.solver.is_exact and rate < (lag if point.space.size > LARGE else lag**2)):
+        return False
+    price = _SET_UP + _PER_CALL * (jacobian.source.calls or 0)
+    price += _SPARSE_LU * (jacobian.structure == "sparse")
+    return jacobian.age < _YOUNG or not needed or rate**price <= needed
 
 
 def forcing_term(contraction: float, needed: float) -> float:
     """Choice 2 of Eisenstat and Walker, "Choosing the forcing terms in an inexact Newton
     method" (1996), with their guard against oversolving at the end. That guard stops at
-    `SIZE_RTOL`, or the stopping rule would have to solve again.
+    `SIZE_RTOL`, or the convergence test would have to solve again.
     """
     eta = 0.9 * min(contraction, 1.0) ** 2 if contraction else _FIRST_ETA  # their (2.6)
-    return min(max(eta, min(needed / 2, SIZE_RTOL), _TIGHTEST), _LOOSEST)
+    return min(max(eta, min(_SPARE * needed, SIZE_RTOL), _TIGHTEST), _LOOSEST)

@@ -122,7 +122,7 @@ class Corrector:
         self._family.select(p)
         self._p = p
         try:
-            if point.try_step(d) < math.inf:
+            if point.try_step(d, may_bend=False) < math.inf:
                 point.accept()
                 return True
             if self.obstacle is not Status.ACTIVE_BOUND:

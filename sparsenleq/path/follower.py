@@ -89,9 +89,20 @@ class Follower:
             self._before = None  # the cubic may span a kink
             if self._family.check_jacobian():
                 self._renew_tangent()
+            self._tighten()
         self.arc *= _RETREAT
         if self.arc < _SHORTEST or self._crawl > _PATIENCE:
             raise Stop(self.corrector.obstacle)
+
+    def _tighten(self) -> None:
+        """A node is only as accurate as the step to it needed, and a shorter step needs more."""
+        here, slack = self.here, self._pace.slack
+        if slack and (
+            found := self.corrector.correct(
+                self.chart, here.x, here.p, self._pace.longest, slack * _RETREAT * self.arc
+            )
+        ):
+            self.here = found.node
 
     def _renew_tangent(self) -> None:
         here = self.here

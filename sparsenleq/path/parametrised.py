@@ -13,6 +13,7 @@ import numpy as np
 from sparsenleq.core.vectors import Vector, combine
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
+from sparsenleq.model.refinement import Refinement
 from sparsenleq.path.chart import Node
 from sparsenleq.path.family import Family
 from sparsenleq.residual.user import UserResidual
@@ -120,7 +121,7 @@ class Parametrised(Family):
             if point.evaluate(point.x, f) == math.inf:
                 return False
             point.jump(point.x, f)  # after a failed move, its residual is that of another p
-        improved = model.verify() or (model.correction() is not None and model.refine_if_wrong())
+        improved = Refinement(point, model).if_wrong()
         model.close()
         self._next_check = self._suspicions + 1 if improved else 2 * self._suspicions
         return improved

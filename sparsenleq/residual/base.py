@@ -5,6 +5,7 @@ from typing import Any
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import EPS, Space, Vector
 from sparsenleq.residual.box import Box
+from sparsenleq.residual.fields import Fields
 
 
 class Residual:
@@ -12,6 +13,8 @@ class Residual:
 
     Attributes
     ----------
+    fields
+        Which unknowns are alike.
     precision
         The rounding unit of the arithmetic in F, as far as it is known.
     is_differentiated
@@ -26,6 +29,7 @@ class Residual:
 
     def __init__(self, space: Space, clock: Clock, box: Box | None = None) -> None:
         self.space, self.clock, self.box = space, clock, box
+        self.fields = Fields(space)
 
     def evaluate(self, x: Vector, out: Vector) -> None:
         """out = F(x), or NaN where F is undefined. First x is projected on the box."""
@@ -36,6 +40,10 @@ class Residual:
 
         Tells whether that was possible, and the products are finite. If not, differences serve.
         """
+        return False
+
+    def limit(self, x: Vector, proposed: Vector) -> bool:
+        """Shorten the step from x to ``proposed``, in place. Tells whether there is such a rule."""
         return False
 
     def start(self, x0: Vector, x: Vector, f: Vector) -> None:

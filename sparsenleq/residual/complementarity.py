@@ -40,7 +40,7 @@ class Complementarity(Residual):
 
     def __init__(self, plain: Residual) -> None:
         super().__init__(plain.space, plain.clock, plain.box)
-        self.plain = plain
+        self.plain, self.fields = plain, plain.fields
         self._last_x, self._last_f = plain.space.empty(), plain.space.empty()
 
     def start(self, x0: Vector, x: Vector, f: Vector) -> None:
@@ -52,6 +52,9 @@ class Complementarity(Residual):
     def evaluate(self, x: Vector, out: Vector) -> None:
         self.plain.evaluate(x, out)
         self._reduce(x, out)
+
+    def limit(self, x: Vector, proposed: Vector) -> bool:
+        return self.plain.limit(x, proposed)
 
     def count_jacobian(self) -> None:
         self.plain.count_jacobian()
@@ -86,7 +89,7 @@ class Complementarity(Residual):
     def _measured_slopes(self, x: Vector, f: Vector) -> Vector:
         space = self.space
         sizes, change, moved = (
-            Scales(space).at_start(x, space.empty()),
+            Scales(space, self.fields).at_start(x, space.empty()),
             space.zeros(),
             space.empty(),
         )

@@ -81,6 +81,8 @@ class Options:
     ftol: float | None = None
     norm: float = math.inf
     xtol: float = 1e-8
+    atol: Any = None
+    limit_step: Callable[..., Any] | None = None
     max_iter: int | None = None
     max_time: float | None = None
     callback: Callable[..., Any] | None = None
@@ -111,7 +113,7 @@ class Options:
         }
 
     def __post_init__(self) -> None:
-        for name in ("jvp", "vjp", "callback"):
+        for name in ("jvp", "vjp", "callback", "limit_step"):
             if not (getattr(self, name) is None or callable(getattr(self, name))):
                 raise TypeError(f"{name} must be callable")
         if self.jac is True:
@@ -144,6 +146,8 @@ class Options:
             raise ValueError(f"max_iter must be a whole number, zero or more, not {self.max_iter}")
         if not 0 < _number(self.xtol, "xtol") < 1:
             raise ValueError(f"xtol is a relative accuracy between 0 and 1, not {self.xtol}")
+        if self.atol is not None and self.ftol is not None:
+            raise ValueError("give atol or ftol, not both: with ftol the error in x is not judged")
         if not _number(self.norm, "norm") >= 1:
             raise ValueError(f"norm must be at least 1, such as 2 or numpy.inf, not {self.norm}")
 

@@ -33,11 +33,11 @@ class Point:
     def __init__(self, residual: Residual) -> None:
         self.residual, self.space, self.box = residual, residual.space, residual.box
         self.pool = self.space.pool
-        self.scales = Scales(self.space)
+        self.scales = Scales(self.space, residual.fields)
         self.version = 0
 
     def sizes(self, out: Vector | None = None) -> Vector:
-        """The size of each unknown: |x|, but no less than its floor."""
+        """The size of each unknown: |x|, but no less than its typical value."""
         return self.scales.sizes(self.x, out)
 
     def first_sizes(self) -> Vector:
@@ -46,7 +46,7 @@ class Point:
 
     def relative(self, v: Vector) -> float:
         """The largest entry of v, each measured by the size of its unknown."""
-        return self.scales.max_norms(self.x, v)[0]
+        return self.scales.own_max_norm(self.x, v)
 
     def evaluate(self, x: Vector, out: Vector) -> float:
         """out = F(x), with x first projected on the bounds. The norm is inf if F is undefined."""

@@ -13,6 +13,7 @@ from sparsenleq.core.ranks import jointly
 from sparsenleq.core.vectors import EPS, Space, Vector
 from sparsenleq.residual.base import Residual
 from sparsenleq.residual.box import Box
+from sparsenleq.residual.fields import Fields
 from sparsenleq.residual.layout import Layout, numbers
 from sparsenleq.residual.options import Options
 
@@ -35,10 +36,26 @@ class UserResidual(Residual):
         self._inplace = options.inplace
         space = Space(layout.n, options.comm)
         super().__init__(space, Clock(space, options.max_time), jointly(space.comm, self._box))
+        self.fields = Fields(space, layout.shape, 1 + layout.is_complex)
+        self.atol: Vector | None = jointly(space.comm, self._atol)
         self.reset(())
 
     def _box(self) -> Box | None:
         return None if self.options.bounds is None else Box.of(self.options.bounds, self.layout)
+
+    def _atol(self) -> Vector | None:
+        if self.options.atol is None:
+            return None
+        atol, shape = numbers(self.options.atol, "atol"), self.layout.shape
+        if atol.dtype.kind in "bc" or not np.all((atol >= 0) & (atol < math.inf)):
+            raise ValueError("atol must be real, finite, and zero or positive")
+        try:
+            atol = np.broadcast_to(atol, shape)
+        except ValueError:
+            raise ValueError(
+                f"atol has shape {atol.shape}, which does not broadcast to x0's {shape}"
+            ) from None
+        return np.repeat(atol.astype(np.float64).ravel(), 1 + self.layout.is_complex)
 
     def reset(self, args: Any) -> None:
         self.args = args if isinstance(args, tuple) else (args,)
@@ -62,7 +79,7 @@ class UserResidual(Residual):
 
     def _load(self, x0: Vector, x: Vector) -> None:
         x[:] = x0
-        self._require_finite(x, "x0")
+        self._require_finite(x, "x0", "x0")
         if self.box is not None:
             self.box.require_inside(x)
 
@@ -82,12 +99,13 @@ class UserResidual(Residual):
         elif not np.array_equal(x, x0):
             raise ValueError("fun changed x, which inplace=True does not allow")
         hint = " With inplace=True, fun must set every entry of out." if inplace else ""
-        self._require_finite(f, "the residual at x0", " Start where F is defined." + hint)
+        self._require_finite(f, "the residual at x0", "F", " Start where F is defined." + hint)
 
-    def _require_finite(self, v: Vector, name: str, advice: str = "") -> None:
+    def _require_finite(self, v: Vector, name: str, symbol: str, advice: str = "") -> None:
         if Space(v.size).max_norm(v) == math.inf:
             i = np.isfinite(entries := self.layout.flat(v)).argmin()
-            raise ValueError(f"{name} is not finite: entry {i} is {entries[i]}.{advice}")
+            index = self.layout.index(int(i) * (1 + self.layout.is_complex))
+            raise ValueError(f"{name} is not finite: {symbol}[{index}] is {entries[i]}.{advice}")
 
     def evaluate(self, x: Vector, out: Vector) -> None:
         self.clock.check()
@@ -122,6 +140,8 @@ class UserResidual(Residual):
         if value is None:
             raise TypeError("fun returned None. Return F, or fill `out` and pass inplace=True")
         array = numbers(value, "what fun returns")
+        if array.dtype.kind == "b":
+            raise TypeError("fun returned True or False. For an equation a == b, return a - b")
         if array.size != self.layout.unknowns:
             raise ValueError(
                 f"fun returned {array.size} equations for {self.layout.unknowns} unknowns. The "
@@ -136,6 +156,18 @@ class UserResidual(Residual):
         if array.dtype.char in "efF":
             self.precision = float(np.finfo(array.dtype).eps)
         self.layout.store(array, out, "fun")
+
+    def limit(self, x: Vector, proposed: Vector) -> bool:
+        if (rule := self.options.limit_step) is None:
+            return False
+
+        def apply() -> None:
+            shaped = self.layout.shaped
+            limited = rule(shaped(x.copy()), shaped(proposed.copy()), *self.args)
+            self.layout.store(limited, proposed, "limit_step")
+
+        self.jointly(apply)
+        return True
 
     def report(self, state: Any) -> bool:
         """Call the user's ``callback``, and tell whether it asked on any rank to stop."""

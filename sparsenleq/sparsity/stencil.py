@@ -155,7 +155,7 @@ class _Survey:
             yield self._ask(moved, from_target=k % 2 == 0)
 
     def _columns_of(self, rows: Indices | list[int]) -> Indices:
-        columns = np.add.outer(rows, self._known()).ravel()
+        columns = np.add.outer(rows, self._known()).ravel().astype(np.intp)
         return columns[(columns >= 0) & (columns < self._n)]
 
     def _repair(self, trial: Trial) -> bool:

@@ -12,6 +12,7 @@ then lies along that direction, as in the power method, so that is probed next.
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,133 +21,145 @@ from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector, axpy, combine, scale
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
-from sparsenleq.model.reuse import FEW_UNKNOWNS
-from sparsenleq.stopping.accuracy import uncertainty
-from sparsenleq.stopping.rows import all_cross
+from sparsenleq.model.reuse import FEW_UNKNOWNS, SIZE_RTOL
+
+LOOSEST = 1e-3
+"""The largest relative error in x that rounding may excuse."""
+
+BEYOND = 4.0
+"""The least width of the box, in corrections."""
 
 _GAIN_ERROR = 0.5  # with gains within this of 1, and v >= 4 c, each G_j changes sign
-_LINEAR = 2.0**-10  # gains this near to 1, in many unknowns, leave no room for a flat direction
-_SMALL = _GAIN_ERROR / 2  # an error that has settled below this is that of an old J
+_LINEAR = 2.0**-12  # gains this near to 1 leave no room for a flat direction
+_PROVEN = 2.0**-7  # a fall of the correction that no chance explains
+_ROUTINE = 32  # moves of x; after more, further probes add little to the cost, and may be needed
 _MOST_PROBES = 20  # errors of _GAIN_ERROR leave no room after so many
-_SETTLED = 4.0  # an error that grows by more from one probe to the next is still finding its way
-_POWER_STEPS = 4  # that turn a probe towards the direction in which J is worst
-_BEYOND = 4.0  # the least width of the box, in corrections
-_USUAL = 8.0  # its usual width, in difference steps
-_WIDE = 2.0**-12  # of the sizes; noise of single precision does not show at this width
+_USUAL = 8.0  # the usual width of the box, in difference steps
+_WIDE = 2.0**-12  # of the scales; noise of single precision does not show at this width
 _NARROWEST = 64.0  # units in the last place
-_ROUGH, _TIGHT = 0.1, 1e-3  # relative residuals, with a good preconditioner and without
-_MEAN_GAIN = 4.0  # the factor by which a kink may change the mean gain
-_SEED = 86  # any that other samples do not use
-_SAMPLES = 16  # random lines; a row that reads k unknowns crosses on one in three
+_TIGHT = 1e-3  # the relative residual of an iterative solve without a good preconditioner
+_SAMPLE_MARGIN = 8.0  # one random sample of an error is seldom smaller than another by more
+_NOISE_SEED, _BOX_SEED = 84, 86  # any that other samples do not use
 
 
-def has_simple_root(point: Iterate, model: Model, c: Vector, u: Vector | None, tries: int) -> bool:
-    """Whether one of the first ``tries`` boxes passes. ``u`` is the uncertainty in x, if known."""
+def uncertainty(point: Iterate, model: Model) -> Vector:
+    """A bound, from one sample, on what rounding in F leaves uncertain in each unknown.
+
+    Rounding changes each row by about eps (|J| |x|)_i, with a random sign, so one solve with such a
+    right-hand side samples its effect. That covers zeros, changes of sign and fine grids.
+    """
+    u = point.space.random(_NOISE_SEED)
+    with point.pool.take(1) as (noise,):
+        model.terms(point.x, noise)
+        noise *= scale(u, _SAMPLE_MARGIN * point.residual.precision, u)
+        if not model.solve(noise, u, SIZE_RTOL) < 1:
+            u.fill(0.0)
+    return np.abs(u, out=u)
+
+
+def has_simple_root(
+    point: Iterate, model: Model, c: Vector, u: Vector | None, has_plain_steps: bool
+) -> bool:
+    """Whether some box passes. ``u`` is the uncertainty in x, if that exceeds the tolerance.
+
+    An earlier point's J gets only the usual box, since a new J is the likelier remedy.
+    """
     if model.is_regularised:
         return False
     with point.pool.take(2) as (v, defect):
-        for k, _ in zip(range(tries), _boxes(point, model, c, u, v), strict=False):
-            is_usual = k == 0 and not model.refinements
-            if _has_no_flat_direction(point, model, v, defect, is_usual) and (
-                is_usual
-                or _gain_error(point, model, np.negative(v, out=v), v, defect) <= _GAIN_ERROR
+        for k, box in enumerate(boxes(point, model, c, u, v)):
+            if _has_no_flat_direction(point, model, v, box, defect) and (
+                (k == 0 and has_plain_steps)
+                or gain_error(point, model, np.negative(v, out=v), box, defect) <= _GAIN_ERROR
             ):
                 return True
+            if model.is_stale or point.norm == 0:
+                break
     return False
 
 
 def _has_no_flat_direction(
-    point: Iterate, model: Model, v: Vector, defect: Vector, is_usual: bool
+    point: Iterate, model: Model, v: Vector, box: Vector, defect: Vector
 ) -> bool:
-    """The power method from v. In a large system it is cut short if J gives no cause for doubt.
+    """The power method from v. A flat direction keeps its length in each defect, so its part in v
+    is at most the product of the errors.
 
-    A flat direction keeps its length in each defect, so its part in v is at most the product of
-    the errors.
+    One probe is enough if its error is no more than the iteration leads one to expect.
     """
-    d, room, last = v, 1.0, 0.0
-    may_cut_short = is_usual and point.space.size > FEW_UNKNOWNS
+    is_routine = point.version - point.first_version <= _ROUTINE
+    d, room, enough = v, 1.0, _expected_error(model.errors) if is_routine else 0.0
     for _ in range(_MOST_PROBES):
-        if (error := _gain_error(point, model, d, v, defect)) > _GAIN_ERROR:
+        if (error := gain_error(point, model, d, box, defect)) > _GAIN_ERROR:
             return False
-        room, has_settled = room * error, error <= _SETTLED * last
-        if room == 0 or (has_settled and room <= _LINEAR**2):
+        if (room := room * error) <= enough:
             break
-        if may_cut_short and (room <= _LINEAR or (has_settled and error <= max(last, _SMALL))):
-            break
-        d, last = scale(defect, 1 / error, defect), error
+        d = scale(defect, 1 / error, defect)
+        enough = _LINEAR if point.space.size > FEW_UNKNOWNS else _LINEAR**2
     return True
 
 
-def has_nonsmooth_root(point: Iterate, model: Model, c: Vector, xtol: float) -> bool:
-    """At a kink or an infinite slope no J is right in each unknown. Then each row must pass
-    through zero within the tolerance, without a jump, and J must be right on average, even where
-    it is worst.
-    """
-    sizes = point.sizes()
-    with point.pool.take(2) as (v, defect):
-        next(_boxes(point, model, c, None, v))
-        d = v.copy()
-        for _ in range(_POWER_STEPS):
-            if (error := _gain_error(point, model, d, v, defect)) == math.inf:
-                return False
-            mean = (
-                1 + point.space.dot(defect / sizes, d / sizes) / point.scales.norm(point.x, d) ** 2
-            )
-            if not 1 / _MEAN_GAIN < mean < _MEAN_GAIN:
-                return False
-            if error > 0:
-                scale(d, 1 / error, defect)
-    return all_cross(point, _BEYOND * xtol * np.abs(point.x), _BEYOND, _SAMPLES)
+def _expected_error(errors: list[float]) -> float:
+    """Corrections that have contracted by many digits under one J show its error by their rate."""
+    if len(errors) < 2 or not errors[-1] < _PROVEN * errors[0] < math.inf:
+        return _LINEAR
+    rate = max(after / before for before, after in pairwise(errors) if before)
+    return max(_SAMPLE_MARGIN * rate, _LINEAR)
 
 
-def _boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector) -> Iterator[None]:
-    """Put in v, in turn: the usual box, one on each unknown's own scale, the narrowest that
-    rounding allows, for a steep F, and a wide one, for a noisy F.
+def boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector) -> Iterator[Vector]:
+    """Put in v a corner of each box in turn: the usual one, one on each unknown's own scale, the
+    narrowest that rounding allows, for a steep F, and a wide one, for a noisy F. Yields the sides.
 
     None of the later ones is narrower than the uncertainty in x. Within that, F changes by a few
     units in its last place, and can follow any J by chance. Their sides are stretched at random,
     since c and u themselves lie along the weakest direction of J, and would test no other.
     """
-    x, eps = point.x, point.residual.precision
-    width = max(_USUAL * math.sqrt(eps) * point.scales.reach, _BEYOND * point.relative(c))
+    x, eps, scales = point.x, point.residual.precision, point.scales
+    width = max(_USUAL * math.sqrt(eps) * scales.reach, BEYOND * point.relative(c))
     if u is not None:
-        width = max(width, _BEYOND * point.relative(u))
-    split(_corner, v.size, v, x, point.scales.floor, c, width)
-    yield
-    least = _BEYOND * np.maximum(np.abs(c), uncertainty(point, model, v) if u is None else u)
-    least *= 2 * np.abs(point.space.random(_SEED, v))
+        width = max(width, BEYOND * point.relative(u))
+    split(_corner, v.size, v, x, scales.typical, c, width)
+    yield v
+    least = BEYOND * np.maximum(np.abs(c), uncertainty(point, model) if u is None else u)
+    least *= 2 * np.abs(point.space.random(_BOX_SEED, v))
     own = np.where(x == 0, point.sizes(), np.abs(x))
     for widths in (width * own, _NARROWEST * eps * own, _WIDE * point.sizes()):
         np.copysign(np.maximum(widths, least), c, out=v)
-        yield
+        yield np.maximum(np.abs(v), _NARROWEST * scales.negligible * scales.field)
 
 
-def _gain_error(point: Iterate, model: Model, d: Vector, box: Vector, defect: Vector) -> float:
+def gain_error(point: Iterate, model: Model, d: Vector, box: Vector, defect: Vector) -> float:
     """defect = G(x) - G(x - d) - d, which may overwrite d. Returns its largest part of the box."""
     with point.pool.take(2) as (change, response):
         _change(point, d, response, change)
         if model.solver.is_exact:
-            residual, ideal = model.solve(change, response, _ROUGH), 1.0
+            residual, ideal = model.solve(change, response, SIZE_RTOL), 1.0
         else:  # solve for the defect alone, which needs little relative accuracy
             model.jacobian(or_earlier=True).apply(d, response)
-            rtol = _ROUGH if model.solver.is_spectrally_equivalent else _TIGHT
+            rtol = SIZE_RTOL if model.solver.is_spectrally_equivalent else _TIGHT
             residual, ideal = model.solve(axpy(-1.0, response, change), response, rtol), 0.0
-        if not residual <= _ROUGH:
+        if not residual <= SIZE_RTOL:
             return math.inf
         combine(defect, 1.0, response, -ideal, d)
     return point.space.max_ratio(defect, box)
 
 
 def _change(point: Iterate, v: Vector, corner: Vector, out: Vector) -> None:
-    """out = F(x) - F(x - v). The entries of v that would leave the bounds are turned round."""
+    """out = F(x) - F(x - v). Entries of v that would leave the bounds are turned round, and if F
+    is undefined, so are those that would pass zero.
+    """
     if point.box is not None:
         np.negative(v, out=v, where=point.box.outside(point.x - v))
-    point.residual.evaluate(combine(corner, 1.0, point.x, -1.0, v), out)
+    if point.evaluate(combine(corner, 1.0, point.x, -1.0, v), out) == math.inf:
+        np.negative(v, out=v, where=(corner < 0) != (point.x < 0))
+        point.residual.evaluate(combine(corner, 1.0, point.x, -1.0, v), out)
     combine(out, -1.0, out, 1.0, point.f)
 
 
 @kernel
-def _corner(lo: int, hi: int, v: Vector, x: Vector, floor: Vector, c: Vector, width: float) -> None:
-    v, x, floor, c = v[lo:hi], x[lo:hi], floor[lo:hi], c[lo:hi]
+def _corner(
+    lo: int, hi: int, v: Vector, x: Vector, typical: Vector, c: Vector, width: float
+) -> None:
+    v, x, typical, c = v[lo:hi], x[lo:hi], typical[lo:hi], c[lo:hi]
     for j in range(v.size):
-        v[j] = math.copysign(width * max(abs(x[j]), floor[j]), c[j])
+        v[j] = math.copysign(width * max(abs(x[j]), typical[j]), c[j])

@@ -36,7 +36,8 @@ def rotating_disk():
         return dF, F * F - G * G + H * dF, dG, 2 * F * G + H * dG, -2 * F
 
     problem = {"fun": fun, "bc": lambda a, b: [a[0], a[2] - 1, a[4], b[0], b[2]]}
-    return Classic(problem | start(0, 30, 0, 0, 0, 0, 0), lambda r: r.y[1, 0], lambda: 0.510232619)
+    guess = start(0, 30, 0, 0, 0, 0, -0.9)  # with inflow; the cut-off domain has a second flow
+    return Classic(problem | guess, lambda r: r.y[1, 0], lambda: 0.510232619)
 
 
 def double_layer(potential=16.0):

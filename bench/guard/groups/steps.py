@@ -15,7 +15,8 @@ ROW = 50
 
 def limited_waterflood():
     case = short(cases.waterflood, {"cfl": 200}, most={"nfev": 3000})
-    case.keywords["limit_step"], case.band = case.fun.limit, None
+    limit, case.band = case.fun.limit, None
+    case.keywords["limit_step"] = lambda x, proposed: limit(x, proposed - x)
     return case
 
 

@@ -76,7 +76,12 @@ class PivotingLU:
         self._trial: Vector | None = None
 
     def factor(self, A: Band) -> None:
-        lu, A = self._lu, Band(A.data, A.lower, A.upper)  # across ranks, the local block
+        lu, self._scales = (
+            self._lu,
+            None if A.scales is None else np.ldexp(0.5, np.frexp(A.scales)[1]),
+        )
+        A = Band(A.data, A.lower, A.upper)  # across ranks, the local block
+        A = A if self._scales is None else A.scaled(np.ones(A.shape[0]), self._scales)
         self._sparse = None
         self._factor(A)
         if not lu.has_exchanged or self._is_stable(A):
@@ -108,11 +113,16 @@ class PivotingLU:
         x, b, y = self._trial
         x = x if columns is None else x * columns
         A.apply(x, b)
-        self.solve(b, y)
+        self._solve(b, y)
         A.apply(axpy(-1.0, x, y), b)
         return Space(n).max_ratio(b, row_sums(A, x, y)) <= _BACKWARD_ERROR
 
     def solve(self, b: Vector, x: Vector) -> None:
+        self._solve(b, x)
+        if self._scales is not None:
+            x *= self._scales
+
+    def _solve(self, b: Vector, x: Vector) -> None:
         if self._sparse is not None:
             return self._sparse.solve(b, x)
         self._lu.solve(b, x)

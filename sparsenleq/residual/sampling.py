@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from sparsenleq.core.vectors import Vector
 from sparsenleq.residual.point import Point
 
+Rows = NDArray[np.bool_]
+
 _TERMS_SEED, _CROSSING_SEED = 60, 90  # of the first lines; any that other samples do not use
 _SHORT = 2.0**-20  # of x: F is linear so far, and changes well above its rounding error
 _FRUITLESS = 6  # lines in a row that add no crossing; a row that can cross misses so many rarely
@@ -41,7 +43,7 @@ def sampled_terms(point: Point, x: Vector, f: Vector, lines: int) -> Vector:
     return terms
 
 
-def crossing(point: Point, d: Vector, margin: float) -> NDArray[np.bool_]:
+def crossing(point: Point, d: Vector, margin: float) -> Rows:
     """The rows that rise by ``margin`` |F_i| on one side of x, and fall by as much on the other.
 
     A row that only jumps across zero stays level on one side.
@@ -50,9 +52,9 @@ def crossing(point: Point, d: Vector, margin: float) -> NDArray[np.bool_]:
     return (np.minimum(ahead, behind) < -least) & (np.maximum(ahead, behind) > least)
 
 
-def all_cross(point: Point, widths: Vector, margin: float, lines: int) -> bool:
-    """Whether each row is `crossing` on some line within these widths of x."""
-    left, counts = np.ones(widths.size, dtype=np.bool_), [point.space.size]
+def all_cross(point: Point, rows: Rows, widths: Vector, margin: float, lines: int) -> bool:
+    """Whether each of these rows is `crossing` on some line within these widths of x."""
+    left, counts = rows.copy(), [point.space.size]
     for line in range(lines):
         left &= ~crossing(point, widths * point.space.random(_CROSSING_SEED + line), margin)
         counts.append(int(point.space.sum(float(left.sum()))))

@@ -10,14 +10,15 @@ from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.steps import power_of_two
 from sparsenleq.linear.base import LinearSolver
 from sparsenleq.linear.magnitudes import row_sums
+from sparsenleq.linear.matrices import Band, Matrix
 from sparsenleq.linear.operator import Apply, Operator
-from sparsenleq.model.inertia import inertia
+from sparsenleq.model.mass import mass_matrix
 
 _SAMPLES = 3  # random products that stand for |J| v; all three cancel to 1% in one row of 1e5
-_LARGEST_RIDGE = 2.0**-20  # well above the error in differences, and well below a small system's J
+_STRONGEST = 2.0**-20  # regularisation: above the error in differences, below a small system's J
 
 
-class Linearisation:
+class Jacobian:
     """Forms J and sets the solver up for it, each only when asked and at most once for a point.
 
     Attributes
@@ -50,18 +51,23 @@ class Linearisation:
         self.structure: str | None = None
         self._version, self._structure_version = -1, source.structure_version
         self._earlier_iterations = 0
-        self._inertia: tuple[float, Vector | float] | None = None
-        self.is_regularised = self._is_strong = self._equilibrates = False
+        self._mass: tuple[float, Vector | float] | None = None
+        self.is_regularised = self._equilibrates = False
 
     def reset(self) -> None:
         """Begin a solve. The last one's factorisation is tried before it is replaced."""
         self.source.reset()
+        if self._equilibrates or self.is_regularised:
+            self.forget()
         self._earlier_iterations = -self.solver.iterations
 
     def forget(self) -> None:
-        """Keep nothing that was measured at another point."""
+        """Keep nothing that was measured or decided at another point."""
         self.source.reset()
-        self.J = None
+        self.J, self.is_regularised = None, False
+        if self._equilibrates:
+            self._equilibrates = False
+            self._renew_solver()
 
     @property
     def inner_iterations(self) -> int:
@@ -73,9 +79,10 @@ class Linearisation:
         return 0 if self.source.is_constant else self._point.version - self._version
 
     def renew(self) -> Operator:
-        self.J, self.is_regularised, self._inertia = None, False, None
+        self.J, self.is_regularised, self._mass = None, False, None
         self.J = J = self.source.linearise()
         self._follow_structure()
+        self._point.scales.fields.band = len(J.data) if isinstance(J, Band) else 0
         self._version, self._shift, self.structure = self._point.version, math.nan, J.structure
         return J
 
@@ -108,38 +115,28 @@ class Linearisation:
                 np.maximum(terms, np.abs(product, out=product), out=terms)
         return terms
 
-    def row_scales(self, sizes: Vector | None = None) -> Vector:
-        """The size of each row: its terms, with each unknown at its size, and F itself."""
-        rows = self.terms(self._point.sizes() if sizes is None else sizes) + np.abs(self._point.f)
+    def row_scales(self) -> Vector:
+        """The scale of each row: |J| |x| + |F|, with no unknown below its typical value."""
+        rows = self.terms(self._point.sizes()) + np.abs(self._point.f)
         return np.where(rows > 1e-290, rows, 1.0)
 
-    def _ridge(self) -> Vector:
-        """A diagonal that makes a singular J regular.
+    def _regularisation(self) -> Vector:
+        """A diagonal that makes a singular J regular, and leaves the rest of its spectrum alone.
 
-        A weak one leaves the rest of the spectrum alone: a second-order operator on n points has
-        eigenvalues down to about 1 / n^2 of its entries. A strong one is also even, since it does
-        not follow the small sizes at a change of sign.
+        A second-order operator on n points has eigenvalues down to about 1 / n^2 of its entries.
         """
         point, space = self._point, self._point.space
         assert self.J is not None
-        sizes = np.maximum(point.sizes(), point.first_sizes()) if self._is_strong else point.sizes()
-        rows = self.row_scales(sizes)
-        strength = math.inf if self._is_strong else max(space.size**-2 / 64, 4 * EPS)
+        sizes = point.sizes()
+        rows = self.row_scales()
+        strength = min(max(space.size**-2 / 64, 4 * EPS), _STRONGEST)
         v = space.random(83)
         sign = math.copysign(1.0, space.dot(v, self.J @ (v * sizes) / rows))  # of the diagonal
-        return sign * min(strength, _LARGEST_RIDGE) * rows / sizes
+        return sign * strength * rows / sizes
 
     def regularise(self) -> None:
-        """Solve with J plus its `_ridge`, until J is renewed."""
+        """Solve with J plus a tiny diagonal, until J is renewed."""
         self.is_regularised, self._shift = True, math.nan
-
-    def solve_roughly(self, b: Vector, x: Vector, rtol: float) -> float:
-        """`solve` once with a strong ridge, which leaves out the smoothest part of x."""
-        self._is_strong, self._shift = True, math.nan
-        try:
-            return self.solve(b, x, rtol)
-        finally:
-            self._is_strong, self._shift = False, math.nan
 
     def equilibrate(self) -> bool:
         """From now on, let an iterative solver see rows and unknowns of size 1.
@@ -153,17 +150,17 @@ class Linearisation:
         self._renew_solver()
         return True
 
-    def inertia(self, sign: float) -> Vector | float:
+    def mass(self, sign: float) -> Vector | float:
         """The diagonal of M in the flow M x' = -sign F."""
         assert self.J is not None
-        if self._inertia is None or self._inertia[0] != sign:
-            self._inertia = sign, inertia(self._point, self.J, sign)
-        return self._inertia[1]
+        if self._mass is None or self._mass[0] != sign:
+            self._mass = sign, mass_matrix(self._point, self.J, sign)
+        return self._mass[1]
 
     def solve(
         self, b: Vector, x: Vector, rtol: float, shift: float = 0.0, transpose: bool = False
     ) -> float:
-        """x = (J + shift M)^-1 b, with M from `inertia`. Returns the relative linear residual."""
+        """x = (J + shift M)^-1 b, with M from `mass`. Returns the relative linear residual."""
         with self._point.residual.clock.charging("linear solver"):
             self._set_up(shift)
             solve = self.solver.solve_transpose if transpose else self.solver.solve
@@ -195,11 +192,13 @@ class Linearisation:
     def _matrix(self, shift: float) -> Operator:
         J = self.J
         assert J is not None
-        if shift or self.is_regularised or self._is_strong:
-            J = J.shifted(
-                shift * self.inertia(math.copysign(1.0, shift)) if shift else self._ridge()
-            )
+        if shift:
+            J = J.shifted(shift * self.mass(math.copysign(1.0, shift)))
+        elif self.is_regularised:
+            J = J.shifted(self._regularisation())
         if self._equilibrates:
             self._factors = power_of_two(1 / self.row_scales()), power_of_two(self._point.sizes())
             J = J.scaled(*self._factors)
+        elif isinstance(J, Matrix):
+            J.scales = self._point.scales.field
         return J

@@ -22,7 +22,7 @@ _BALANCED = 0.25  # of its diagonal: what is left of a diffusion's row on a cons
 _MOST = 0.5  # of a field's rows; the others may lie on its boundary
 
 
-def inertia(point: Point, J: Operator, sign: float) -> Vector | float:
+def mass_matrix(point: Point, J: Operator, sign: float) -> Vector | float:
     space = point.space
     if not J.has_entries or J.entries_are_costly or space.size <= _SMALL:
         return 1.0

@@ -14,10 +14,10 @@ from sparsenleq.linear.operator import Apply
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.reuse import FEW_UNKNOWNS
-from sparsenleq.stopping.noise import Level
-from sparsenleq.stopping.rows import residual_at
+from sparsenleq.residual.sampling import residual_at
+from sparsenleq.stopping.rare.noise import Level, rise
 
-_RTOL = 1e-4  # of an iterative solve in the refinement of w
+RTOL = 1e-4  # of an iterative solve in the refinement of w
 _SHORT = 2.0**-20  # of the sizes: the step of a central difference along w
 _SHORT_ON_A_GRID = 2.0**-13  # longer, since a solve there magnifies its noise
 _ITERATIONS = 4  # each cuts the other directions in w at least 100 times
@@ -54,7 +54,7 @@ def _refined(point: Iterate, model: Model, product: Apply, d: Vector) -> Vector:
             break
         w /= length
         product(w, change)
-        if not model.solve(change, step, _RTOL) < 1:
+        if not model.solve(change, step, RTOL) < 1:
             break
         w -= step
     return w / length if 0 < (length := point.relative(w)) < np.inf else point.space.zeros()
@@ -86,9 +86,18 @@ def is_unforced(point: Iterate, model: Model, way: Vector) -> bool:
 
 
 def has_run_off(point: Iterate, model: Model) -> bool:
-    """Whether x has grown so much, unforced, that all of F's features fit within the tolerance."""
+    """Whether x has grown unforced, or so much that F does all its rising in the last digits."""
     is_far = point.space.any((np.abs(point.x) > _FAR * point.first_sizes()).any())
-    return is_far and is_unforced(point, model, point.x - point.x0)
+    if not is_far:
+        return False
+    own = np.abs(point.x)
+    near, far = (
+        np.max([rise(point, part * own, line) for line in range(_ITERATIONS)], axis=0)
+        for part in (1 / _FAR, 1.0)
+    )
+    return point.space.any((near > _BEYOND * far).any()) or is_unforced(
+        point, model, point.x - point.x0
+    )
 
 
 def first_residual(point: Iterate) -> Vector:
@@ -103,6 +112,20 @@ def is_level_along(point: Iterate, level: Level, w: Vector, slack: float = _LEVE
     bound = level.noise + slack * level.rise
     sides = (_flat(point, sign * _BEYOND / length * w, bound) for sign in (1, -1))
     return any(not point.space.any(not flat.all()) for flat in sides)
+
+
+def has_family(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
+    """Whether F is level along w, or along a curve that sets off that way."""
+    if point.space.any((level.rise == 0).any()) or is_level_along(point, level, w):
+        return True
+    if not (length := point.relative(w)) > _NULL:
+        return False
+    d, c = _BEYOND / length * w, point.space.empty()
+    for _ in range(_ITERATIONS):
+        if not model.solve(residual_at(point, point.x + d), c, RTOL) < 1:
+            return False
+        d -= c - projected(point, c, w)
+    return not point.space.any(not _flat(point, d, level.noise + _LEVEL * level.rise).all())
 
 
 def has_free_constant(point: Iterate, model: Model) -> bool:

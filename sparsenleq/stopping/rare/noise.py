@@ -18,7 +18,7 @@ import numpy as np
 
 from sparsenleq.core.vectors import Vector
 from sparsenleq.residual.point import Point
-from sparsenleq.stopping.rows import changes, crossing, residual_at
+from sparsenleq.residual.sampling import Rows, changes, crossing, residual_at
 
 _SEED = 50  # of the first line; any that the other samples do not use
 _FINE = 2.0**-22  # the spacing on a line: two units in the last place of single precision
@@ -53,8 +53,8 @@ class Level(NamedTuple):
         return self._replace(rise=np.where(has_slope, np.minimum(self.rise, linear), self.rise))
 
 
-def rounding_level(point: Point) -> Level | None:
-    """None if some row is above its level.
+def rounding_level(point: Point, exempt: Rows) -> Level | None:
+    """None if some row is above its level, and not exempt.
 
     Terms that F hides, as exp(x) - 1 does near zero, show their noise only on longer lines.
     Those may be far too long for F, and make its ripples look like noise; so there, nothing above
@@ -67,7 +67,7 @@ def rounding_level(point: Point) -> Level | None:
         sizes = np.maximum(own, part * first)
         is_new = tried is None or point.space.any((sizes > _SAME * tried).any())
         most, spacing = hidden if part else (_FAR_SMALLER, _FINE)
-        if is_new and (level := _measure(point, tried := sizes, most, spacing)):
+        if is_new and (level := _measure(point, exempt, tried := sizes, most, spacing)):
             is_false = part and _is_ripple(point, level, sizes, most)
             return None if is_false else level._replace(is_remote=part > 0)
     return None
@@ -102,13 +102,15 @@ def rise(point: Point, sizes: Vector, line: int) -> Vector:
     return np.nan_to_num(np.fmin(np.abs(ahead), np.abs(behind)))
 
 
-def _measure(point: Point, sizes: Vector, most: float, spacing: float) -> Level | None:
+def _measure(
+    point: Point, exempt: Rows, sizes: Vector, most: float, spacing: float
+) -> Level | None:
     """``most`` is the largest noise that is believed, relative to the rise."""
     space, f, own = point.space, np.abs(point.f), np.abs(point.x)
-    if (rises := _rises_above(point, sizes, f / (_WITHIN * most))) is None:
+    if (rises := _rises_above(point, sizes, ~exempt * f / (_WITHIN * most))) is None:
         return None
     bend, fine, coarse = (space.zeros() for _ in range(3))
-    passed, left = f == 0, []
+    passed, left = exempt | (f == 0), []
     for line in range(_MOST_LINES):
         signs = space.random(_SEED + line)
         np.maximum(rises, rise(point, sizes, line), out=rises)
@@ -127,7 +129,7 @@ def _measure(point: Point, sizes: Vector, most: float, spacing: float) -> Level 
         left.append(space.sum(float(np.sum(~(passed | (f <= _WITHIN * level))))))
         if left[-1] == 0:
             return Level(_WITHIN * np.maximum(level, f), rises)
-        if _is_hopeless(left, space.size):
+        if _are_lines_spent(left, space.size):
             break
     return None
 
@@ -140,12 +142,12 @@ def _rises_above(point: Point, sizes: Vector, least: Vector) -> Vector | None:
         left.append(point.space.sum(float(np.sum(~(rises >= least)))))
         if left[-1] == 0:
             return rises
-        if _is_hopeless(left, point.space.size):
+        if _are_lines_spent(left, point.space.size):
             break
     return None
 
 
-def _is_hopeless(left: list[float], rows: int) -> bool:
+def _are_lines_spent(left: list[float], rows: int) -> bool:
     """From the rows that have failed after each line: more lines help only the unlucky ones."""
     is_most = len(left) >= _SURE and left[-1] > rows / 2 > _MOST_LINES
     return is_most or (len(left) > _SURE + 1 and left[-1] > left[-_SURE] / 2)

@@ -7,17 +7,15 @@ climbs out of the rounding error exponentially, so each doubling squares the fac
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.residual.point import Point
-from sparsenleq.stopping.noise import Level
-from sparsenleq.stopping.rows import residual_at
-
-Rows = NDArray[np.bool_]
+from sparsenleq.residual.sampling import Rows, residual_at
+from sparsenleq.stopping.rare.noise import Level
 
 _BEYOND = 2.0**-4  # of the way: where F is sampled on the other side
 _LEVEL = 2.0**-10  # of the rise; the way is refined with a J that may be poor, and is no better
+_HIDDEN = 2.0**-18  # of its height at the start: the rounding of a row whose terms have saturated
 _CLEAR = 8.0  # the margin by which a height stands clear of rounding, and of the way's error
 _ALIKE = 4.0  # the ratio of a row's heights on the two sides of a multiple root
 _STRIDE, _STRIDES = 16.0, 6  # out to a million sizes, where the way's own error makes F rise
@@ -64,7 +62,9 @@ def _one_sided(point: Point, level: Level, w: Vector) -> tuple[Rows, Vector]:
     beyond, back = _height(point, -_BEYOND * w), _height(point, w)
     rounding = level.noise + (EPS + _FAR_NOISE * point.relative(w)) * level.rise
     bound = np.maximum(rounding, _CLEAR * beyond / _BEYOND)
-    rows = (beyond <= level.noise + _LEVEL * level.rise) & ~(back <= _CLEAR**2 * bound)
+    near = _height(point, -_HIDDEN * w)  # rounding errors are as large here, or zero
+    hidden = _HIDDEN * np.nan_to_num(back) * ((near == 0) | (_CLEAR * near > beyond))
+    rows = (beyond <= level.noise + _LEVEL * level.rise + hidden) & ~(back <= _CLEAR**2 * bound)
     if point.space.any(rows.any()):
         rows &= ~(np.abs(np.log(_height(point, -w) / back)) <= np.log(_ALIKE))
     return rows, bound
@@ -116,8 +116,10 @@ def _climb(
     first = height = _height(point, (inside + distance) * w)
     while distance < _STRIDE and point.space.any(watched.any()):
         distance *= 2
+        if distance / 2 < 1 - inside < distance:  # a law that saturates rises only near the start
+            distance = 1 - inside
         last, height = height, _height(point, (inside + distance) * w)
         if point.space.any((height > _STEEPEST * last)[watched].any()):
             return False, height
-        watched &= ~(height >= _CLIMB * first)
+        watched &= ~((height >= _CLIMB * first) & (first > 0))
     return not point.space.any(watched.any()), height

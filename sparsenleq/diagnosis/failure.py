@@ -2,14 +2,16 @@
 
 import numpy as np
 
-from sparsenleq.core.vectors import Space, Vector
+from sparsenleq.core.vectors import Vector
+from sparsenleq.diagnosis.names import worst
 from sparsenleq.jacobian import check
 from sparsenleq.linear.operator import applied
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.residual.layout import Layout
-from sparsenleq.status import Status, Stop
-from sparsenleq.stopping.rows import sampled_terms
+from sparsenleq.residual.sampling import sampled_terms
+from sparsenleq.status import Status
+from sparsenleq.stopping.outcomes import Failed
 
 _FAR = 1e12  # times its first size: an unknown this large may be running off
 _AT_BOUND = 1e-8  # of an unknown's size
@@ -20,8 +22,6 @@ _POOR_SOLVE = 0.1  # a relative linear residual that no forcing term allows
 _NEAR = 0.01  # a relative correction below this points at a root nearby, and not at a minimum
 _FLAT = 0.999  # the part of ||F|| that is left along the gradient at a minimum
 _LENGTHS = [16.0**-k for k in range(8)]  # of the steps along it, relative to the sizes
-_NAMED = 3  # rows or unknowns in a message
-_COMPARABLE = 1e-3  # of the worst; better ones are not named
 _LINES = 3  # samples of the rows' terms
 _UNCONFIRMED = (
     "F is negligible for unknowns of the sizes in x0, but some are far smaller and could not be "
@@ -30,8 +30,8 @@ _UNCONFIRMED = (
 
 
 def diagnose(
-    point: Iterate, model: Model, layout: Layout, stop: Stop, left_domain: bool, suspect: str
-) -> Stop:
+    point: Iterate, model: Model, layout: Layout, stop: Failed, left_domain: bool, suspect: str
+) -> Failed:
     """The most specific cause for which there is evidence; failing that, ``stop`` itself."""
     if stop.status is Status.DIVERGED or stop.detail:
         return stop
@@ -40,18 +40,18 @@ def diagnose(
     if cause := _active_bound(point, layout):
         return cause
     if left_domain or stop.status is Status.DOMAIN_ERROR:
-        return Stop(Status.DOMAIN_ERROR)
+        return Failed(Status.DOMAIN_ERROR)
     if not model.has_linearised and point.space.size > _WORTH_A_JACOBIAN:
         return stop
     model.jacobian()  # the one at hand may be from where another stage ended
     if _is_within(point, _LAST_DIGITS * model.terms(point.x)):
-        return Stop(Status.ILL_CONDITIONED)
+        return Failed(Status.ILL_CONDITIONED)
     if _is_within(point, _ACCURATE * model.terms(np.maximum(np.abs(point.x), point.first_sizes()))):
-        return Stop(Status.STALLED, _UNCONFIRMED)
+        return Failed(Status.STALLED, _UNCONFIRMED)
     if _is_minimum(point, model):
-        return Stop(Status.LOCAL_MINIMUM)
+        return Failed(Status.LOCAL_MINIMUM)
     if _POOR_SOLVE < model.linear_residual < 1:
-        return Stop(Status.LINEAR_SOLVER)
+        return Failed(Status.LINEAR_SOLVER)
     return stop
 
 
@@ -62,45 +62,38 @@ def worst_rows(point: Iterate, model: Model, layout: Layout, may_evaluate: bool)
         badness /= badness + model.terms(point.x)
     elif may_evaluate:
         badness /= badness + sampled_terms(point, point.x, point.f, _LINES)
-    named = [
-        f"F[{index}] = {value:.3g}"
-        for index, value in _worst(point.space, layout, badness, point.f)
+    named = worst(point.space, layout, "F", badness, point.f)
+    largest = [
+        row
+        for row in worst(point.space, layout, "F", np.abs(point.f), point.f)[:1]
+        if row not in named
     ]
-    return f"Furthest from zero: {', '.join(named)}." if named else ""
+    return " ".join(
+        f"{label}: {', '.join(rows)}."
+        for label, rows in (("Furthest from zero", named), ("Largest", largest))
+        if rows
+    )
 
 
-def _worst(
-    space: Space, layout: Layout, badness: Vector, values: Vector
-) -> list[tuple[str, float]]:
-    """The index and the value of the few entries that are worst, on all ranks."""
-    badness = np.nan_to_num(badness)
-    mine, table = np.argsort(-badness, kind="stable")[:_NAMED], np.zeros((_NAMED, 3))
-    table[: mine.size] = np.column_stack([badness[mine], space.offset + mine, values[mine]])
-    table = space.gather(table).reshape(-1, 3)
-    table = table[np.argsort(-table[:, 0], kind="stable")[:_NAMED]]
-    table = table[table[:, 0] > _COMPARABLE * table[0, 0]]
-    return [(layout.index(int(i), space.comm is not None), value) for _, i, value in table]
-
-
-def _runaway(point: Iterate, layout: Layout) -> Stop | None:
+def _runaway(point: Iterate, layout: Layout) -> Failed | None:
     """Unknowns that are huge, and that F would like to be larger still."""
     growth = np.abs(point.x) / point.first_sizes()
     if not point.space.any((far := growth > _FAR).any()):
         return None
     if point.evaluate(point.x + far * point.x, point.space.empty()) * _FLAT > point.norm:
         return None
-    named = (f"x[{i}] = {value:.3g}" for i, value in _worst(point.space, layout, growth, point.x))
-    return Stop(Status.DIVERGED, f"Furthest out: {', '.join(named)}.")
+    named = worst(point.space, layout, "x", growth, point.x)
+    return Failed(Status.DIVERGED, f"Furthest out: {', '.join(named)}.")
 
 
-def _wrong_derivative(point: Iterate, model: Model, suspect: str) -> Stop | None:
+def _wrong_derivative(point: Iterate, model: Model, suspect: str) -> Failed | None:
     supplied = model.source.is_supplied
     if supplied and check.is_wrong(point, model.product, check.references(point), check.GROSS):
-        return Stop(Status.WRONG_JACOBIAN, f"Check {suspect}.")
+        return Failed(Status.WRONG_JACOBIAN, f"Check {suspect}.")
     return None
 
 
-def _active_bound(point: Iterate, layout: Layout) -> Stop | None:
+def _active_bound(point: Iterate, layout: Layout) -> Failed | None:
     if (box := point.box) is None:
         return None
     x, space = point.x, point.space
@@ -118,7 +111,7 @@ def _active_bound(point: Iterate, layout: Layout) -> Stop | None:
     others = f", and {count - 1} more are at theirs" if count > 1 else ""
     name, side = layout.index(int(index), space.comm is not None), "upper" if is_upper else "lower"
     name = f"({name})" if "," in name else name
-    return Stop(Status.ACTIVE_BOUND, f"Unknown {name} is at its {side} bound {value:g}{others}.")
+    return Failed(Status.ACTIVE_BOUND, f"Unknown {name} is at its {side} bound {value:g}{others}.")
 
 
 def _is_within(point: Iterate, bound: Vector) -> bool:

@@ -10,10 +10,10 @@ from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.residual.point import Point
-from sparsenleq.stopping.rows import residual_at, sampled_terms
+from sparsenleq.residual.sampling import residual_at, sampled_terms
 
-VANISHED = 2.0**-20
-"""The part of its first size below which an unknown is tried at zero."""
+VANISHED = 2.0**-10
+"""The part of its first scale below which an unknown is tried at zero."""
 
 _STILL_FALLING = 2.0**-6  # c / x, which is 1 / m at a zero of multiplicity m
 _LINES = 4  # samples of the rows' terms
@@ -21,9 +21,9 @@ _MARGIN = 16.0  # on those samples
 _NEARLY = 2.0**-30  # of x: the near side of zero
 
 
-def root_at_zero(point: Point, c: Vector | None, xtol: float) -> tuple[Vector, Vector] | None:
-    """x with its vanishing unknowns set to zero, and F there, if each row is then small for the
-    terms that it has left. That point is a better iterate, which has still to be judged.
+def step_to_zero(point: Point, c: Vector | None, xtol: float) -> Vector | None:
+    """The vanishing unknowns of x, if each row is small for the terms that it has left once they
+    are set to zero. That point is a better iterate, which has still to be judged.
     """
     space, vanishing = point.space, np.empty(point.space.n, np.bool_)
     with point.pool.take(1) as (first,):
@@ -33,7 +33,7 @@ def root_at_zero(point: Point, c: Vector | None, xtol: float) -> tuple[Vector, V
             point.scales.at_start(point.x0, first),
             point.x if c is None else c,
         )
-        count = sum(split(_mark_vanishing, space.n, *arrays, max(VANISHED, _MARGIN * xtol)))
+        count = sum(split(_mark_vanishing, space.n, *arrays, VANISHED))
     if not space.any(count > 0):
         return None
     x, f = np.where(vanishing, 0.0, point.x), space.empty()
@@ -47,16 +47,16 @@ def root_at_zero(point: Point, c: Vector | None, xtol: float) -> tuple[Vector, V
     beside = residual_at(point, np.where(vanishing, _NEARLY * point.x, point.x)) - f
     turned = (f == 0) & (np.sign(beside) * np.sign(point.f) < 0)
     kept = (f == 0) & (np.sign(beside) * np.sign(point.f) > 0)
-    return None if space.any(turned.any()) and not space.any(kept.any()) else (x, f)
+    return None if space.any(turned.any()) and not space.any(kept.any()) else point.x - x
 
 
-def root_past_edge(point: Point, step: Vector) -> tuple[Vector, Vector] | None:
-    """x + step and F there, if some row has vanished on the way, and stays zero beyond."""
-    f = residual_at(point, x := point.x + step)
+def is_past_edge(point: Point, c: Vector) -> bool:
+    """Whether some row has vanished at x - c, and stays zero beyond."""
+    f = residual_at(point, x := point.x - c)
     vanished = (f == 0) & (point.f != 0)
     if not point.space.any(vanished.any()) or point.space.any(np.isnan(f).any()):
-        return None
-    return (x, f) if point.space.any((residual_at(point, x + step) == 0)[vanished].any()) else None
+        return False
+    return point.space.any((residual_at(point, x - c) == 0)[vanished].any())
 
 
 @kernel

@@ -1,0 +1,146 @@
+"""Which unknowns are alike, so that the largest of them is a scale for all.
+
+A field is a temperature or a concentration at all the nodes of a grid. The fields are those of the
+shape of x0, if its first or last axis is short. In a flat x, interleaved fields show by their
+period: the least lag at which the entries have like magnitudes.
+
+Fields may also lie one after another in a flat x. Their magnitudes then leave a gap, while a single
+field fills all between its peak and its tails, so a gap starts a new field. That is not looked for
+in a band, which cannot couple such fields.
+"""
+
+import numpy as np
+
+from sparsenleq.core.jit import kernel, magnitude
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import Space, Vector
+
+MOST_FIELDS = 64
+"""A longer axis is one of space, and a flat system with no more unknowns has no fields."""
+
+_SAMPLES = 256  # stretches of x in which the period is sought
+_GOLDEN = 0.6180339887498949  # its multiples spread evenly, and fall in with no period
+_UNLIKE = 2 << 52  # two binades, in the bits of a float64
+_AS_SMOOTH = 1 / MOST_FIELDS  # the share of unlike pairs that one more field would cause
+_ROUGH = 1 / 8  # with this share of unlike pairs at the best lag, x has no period
+_BIN = 55  # the shift from the bits of a float64 to a bin of eight binades; an empty one is a gap
+_BINS = 1 << (63 - _BIN)
+_FEW = 1 / 32  # of the unknowns; fewer than these below a gap are a tail, and no field
+
+
+class Fields:
+    """The fields of the vectors of ``space``. A complex unknown has ``parts`` = 2 entries.
+
+    Attributes
+    ----------
+    band
+        The number of diagonals of J, if it is known to be a band; otherwise 0.
+    """
+
+    def __init__(self, space: Space, shape: tuple[int, ...] = (), parts: int = 1) -> None:
+        self._space, self._parts, self.band = space, parts, 0
+        axes = [length for length in shape if length > 1]
+        self._given: tuple[int, int] | None = None  # the stride and the number of the fields
+        if len(axes) > 1 and space.comm is None:  # the ranks' shapes need not agree
+            if axes[-1] < min(MOST_FIELDS + 1, *axes[:-1]):
+                self._given = parts, axes[-1]
+            elif axes[0] < min(MOST_FIELDS + 1, *axes[1:]):
+                self._given = space.n // axes[0], axes[0]
+            elif min(axes) > MOST_FIELDS:  # otherwise the fields may be as many as the nodes
+                self._given = space.n, 1
+
+    @property
+    def exist(self) -> bool:
+        """If not, each unknown is its own field: in a small system, or one without coupling."""
+        if self.band:
+            return self.band > 1
+        return self._space.size > MOST_FIELDS * self._parts
+
+    def largest(self, v: Vector, out: Vector) -> Vector:
+        """For each unknown, the largest |v| in its field."""
+        if not self.exist:
+            return np.abs(v, out=out)
+        space = self._space
+        stride, count, is_whole = (*self._given, True) if self._given else self._period(v)
+        where = space.offset, stride, count
+        tables = np.array(split(_histogram, v.size, v, *where))
+        if space.comm is not None:
+            tables = space.gather(tables[0] if len(tables) == 1 else _merged(tables))
+        split(_look_up, v.size, out, v, _scales(_merged(tables), is_whole), *where)
+        return out
+
+    def _period(self, v: Vector) -> tuple[int, int, bool]:
+        """The stride and number of interleaved fields, and whether there can be no others."""
+        pairs = self._space.sums(_unlike_pairs(v, self._parts))
+        shares = pairs[1:] / max(pairs[0], 1.0)
+        lag = int(np.argmax(shares <= shares.min() + _AS_SMOOTH))
+        is_periodic = shares[lag] <= _ROUGH
+        return self._parts, lag + 1 if is_periodic else 1, bool(self.band and is_periodic)
+
+
+def _merged(tables: Vector) -> Vector:
+    return np.array([tables[:, 0].sum(axis=0), tables[:, 1].max(axis=0)])
+
+
+@kernel
+def _unlike_pairs(v: Vector, parts: int) -> Vector:
+    """The number of sampled entries, and for each lag that of their unlike partners."""
+    pairs = np.zeros(MOST_FIELDS + 1)
+    lags = min(MOST_FIELDS, v.size // parts // 4)  # a field has a few nodes at least
+    room = v.size - lags * parts
+    for sample in range(min(_SAMPLES, room)):
+        i = sample if room <= _SAMPLES else int(sample * _GOLDEN % 1 * room)
+        pairs[0] += 1
+        for lag in range(1, MOST_FIELDS + 1):
+            partner = magnitude(v[i + lag * parts]) if lag <= lags else -2 * _UNLIKE
+            pairs[lag] += abs(magnitude(v[i]) - partner) > _UNLIKE
+    return pairs
+
+
+@kernel
+def _histogram(lo: int, hi: int, v: Vector, offset: int, stride: int, count: int) -> Vector:
+    """For each interleaved field and each bin, the number of entries and the largest."""
+    table = np.zeros((2, count, _BINS))
+    field, place = (offset + lo) // stride % count, (offset + lo) % stride
+    for j in range(lo, hi):
+        k = magnitude(v[j]) >> _BIN
+        table[0, field, k] += 1
+        table[1, field, k] = max(table[1, field, k], abs(v[j]))
+        place += 1
+        if place == stride:
+            field, place = field + 1 if field + 1 < count else 0, 0
+    return table
+
+
+@kernel
+def _scales(table: Vector, is_whole: bool) -> Vector:
+    """The scale for each bin. Zeros belong to the field with the most unknowns."""
+    scales = np.zeros(table.shape[1:])
+    for field in range(len(scales)):
+        counts, largest = table[0, field], table[1, field]
+        scale, most, top = 0.0, 0.0, _BINS - 1
+        while top > 0:
+            bottom = top
+            while bottom > 0 and counts[bottom]:
+                bottom -= 1
+            members = counts[bottom + 1 : top + 1].sum()
+            if members and (scale == 0 or (not is_whole and members > _FEW * counts.sum())):
+                scale = largest[top]
+            for k in range(bottom, top):
+                scales[field, k + 1] = scale
+            if members > most:
+                most, scales[field, 0] = members, scale
+            top = bottom - 1
+    return scales
+
+
+@kernel
+def _look_up(
+    lo: int, hi: int, out: Vector, v: Vector, scales: Vector, offset: int, stride: int, count: int
+) -> None:
+    field, place = (offset + lo) // stride % count, (offset + lo) % stride
+    for j in range(lo, hi):
+        out[j] = scales[field, magnitude(v[j]) >> _BIN]
+        place += 1
+        if place == stride:
+            field, place = field + 1 if field + 1 < count else 0, 0
