@@ -200,5 +200,5 @@ class Jacobian:
             self._factors = power_of_two(1 / self.row_scales()), power_of_two(self._point.sizes())
             J = J.scaled(*self._factors)
         elif isinstance(J, Matrix):
-            J.scales = self._point.scales.field
+            J.scales = self._point.scales.known_fields
         return J

@@ -84,6 +84,11 @@ class Scales:
                 np.copyto(self.field, of_c, where=self.fields.largest(x, of_x) <= faint)
 
     @property
+    def known_fields(self) -> Vector | None:
+        """`field`, unless the units of some unknown are a guess."""
+        return self.field if self.fields.exist and not self._has_zero_field else None
+
+    @property
     def negligible(self) -> float:
         """The part of `field` below which an unknown is lost in the rounding error of its field."""
         return EPS if self.fields.exist else EPS * _FAINT
