@@ -16,6 +16,7 @@ from sparsenleq.core.ranks import jointly, require_same, share_of_cores
 from sparsenleq.driver.ignored import warn_of_ignored
 from sparsenleq.driver.polyalgorithm import select_polyalgorithm
 from sparsenleq.driver.run import Run
+from sparsenleq.driver.warm import WarmStart
 from sparsenleq.jacobian.active_set import ActiveSet
 from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.select import select_source
@@ -59,6 +60,7 @@ def solve(
     max_time: float | None = None,
     callback: Callable[..., Any] | None = None,
     verbose: bool = False,
+    workers: int | None = None,
     comm: Any = None,
     **unknown: Never,
 ) -> Result:
@@ -136,6 +138,9 @@ def solve(
         fields of a record of ``Result.history``. Raising `StopIteration` ends the solve.
     verbose : bool
         Print a line for each iteration, and where the time went.
+    workers : int, optional
+        How many threads may call ``fun`` at once, for the differences of one Jacobian. By default
+        all cores for a jitted function that provably writes only its output, and otherwise one.
     comm : mpi4py.MPI.Comm, optional
         Solve across its ranks. Each passes its own slice of x, and ``fun`` is collective.
         ``jac`` and ``sparsity`` are then the rank's rows with global columns, or its square block.
@@ -198,9 +203,12 @@ class Solver:
         jointly(comm, check)
         require_same(comm, {"method": repr(self._stages.first), **self._options.choices()})
         warn_of_ignored(self._stages.first, self._options)
-        self._fun = fun
+        self._fun, self._keywords = fun, {"method": method, **keywords}
         self._threads = None if comm is None else share_of_cores(comm)
         self._kept: tuple[UserResidual, Iterate, Jacobian] | None = None
+        self._warm: WarmStart | None = None
+        first = self._stages.first
+        self._keeps_factors = first._uses_newton_steps() and first._lag() > 0
         self._in_use = threading.Lock()
 
     def solve(self, x0: ArrayLike, args: Any = ()) -> Result:
@@ -214,17 +222,29 @@ class Solver:
                 layout = jointly(self._options.comm, lambda: Layout.of(start))
                 user, point, jacobian = self._parts(layout)
                 user.reset(args)
+                if self._warm and (result := self._warm.solve(user.as_vector(start))):
+                    return result
+                self._warm = None
                 with compilation_apart(user.clock) if user.compiles else nullcontext():
                     point.start(user.as_vector(start))
                     jacobian.reset()
-                    return Run(point, jacobian, user).follow(self._stages)
+                    result = Run(point, jacobian, user).follow(self._stages)
+                if self._keeps_factors:
+                    self._warm = WarmStart.after(
+                        result, point, jacobian, user, self._stages.first.name
+                    )
+                return result
         finally:
             self._in_use.release()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle or a copy has the function and the keywords, but no structure or factors."""
+        return partial(type(self), **self._keywords), (self._fun,)
 
     def _release(self) -> None:
         if self._kept is not None:
             self._kept[2].solver.close()
-        self._kept = None
+        self._kept = self._warm = None
 
     def _parts(self, layout: Layout) -> tuple[UserResidual, Iterate, Jacobian]:
         comm = self._options.comm

@@ -1,7 +1,7 @@
 """The Jacobian's entries by differences, with steps that stay in the domain and are not lost."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -151,11 +151,15 @@ class Coloured(Differences):
             turn = np.where(h > 0, (h > above) & (below > above), (-h > below) & (above > below))
             h[turn] *= -1.0
             np.clip(h, -below, above, out=h)
-        colours: Iterable[int] = range(len(responses))
+        colours: Sequence[int] = range(len(responses))
         if self._full and changed is not None and not self._is_two_sided:
             colours = np.flatnonzero(changed).tolist()
-        for colour in colours:
-            self._respond(colour, h, responses[colour])
+
+        def prepare(colour: int, x: Vector) -> Vector:
+            split(_move, x.size, x, point.x, h, self.compression.colours, colour)
+            return responses[colour]  # type: ignore[no-any-return]
+
+        point.residual.evaluate_all(colours, prepare)
         return self._assemble(point.f, h)
 
     def _central(self, h: Vector) -> float:

@@ -1,5 +1,6 @@
 """The seam behind which every system of equations stands."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from sparsenleq.core.clock import Clock
@@ -34,6 +35,14 @@ class Residual:
     def evaluate(self, x: Vector, out: Vector) -> None:
         """out = F(x), or NaN where F is undefined. First x is projected on the box."""
         raise NotImplementedError
+
+    def evaluate_all(self, items: Sequence[int], prepare: Callable[[int, Vector], Vector]) -> None:
+        """`evaluate` for each item, perhaps on threads. ``prepare(item, x)`` fills x, and returns
+        the vector for F(x).
+        """
+        with self.space.pool.take(1) as (x,):
+            for item in items:
+                self.evaluate(x, prepare(item, x))
 
     def exact_products(self, x: Vector, v: Vector, colours: Any, out: Vector) -> bool:
         """out[c] = J(x) times the entries of v that have colour c, or all if there are no colours.

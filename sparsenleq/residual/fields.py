@@ -11,7 +11,7 @@ in a band, which cannot couple such fields.
 
 import numpy as np
 
-from sparsenleq.core.jit import kernel, magnitude
+from sparsenleq.core.jit import from_magnitude, kernel, magnitude
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Space, Vector
 
@@ -20,7 +20,7 @@ MOST_FIELDS = 64
 
 _SAMPLES = 256  # stretches of x in which the period is sought
 _GOLDEN = 0.6180339887498949  # its multiples spread evenly, and fall in with no period
-_UNLIKE = 2 << 52  # two binades, in the bits of a float64
+_ALIKE, _UNLIKE = 4.0, 2 << 52  # a ratio of magnitudes, and the same in the bits of a float64
 _AS_SMOOTH = 1 / MOST_FIELDS  # the share of unlike pairs that one more field would cause
 _ROUGH = 1 / 8  # with this share of unlike pairs at the best lag, x has no period
 _BIN = 55  # the shift from the bits of a float64 to a bin of eight binades; an empty one is a gap
@@ -61,7 +61,14 @@ class Fields:
         if not self.exist:
             return np.abs(v, out=out)
         space = self._space
+        most, least = space.maxima(split(_extremes, v.size, v))
+        if self._given is None and most <= _ALIKE * -least:
+            out.fill(most)
+            return out
         stride, count, is_whole = (*self._given, True) if self._given else self._period(v)
+        if count == 1 and is_whole:
+            out.fill(most)
+            return out
         where = space.offset, stride, count
         tables = np.array(split(_histogram, v.size, v, *where))
         if space.comm is not None:
@@ -80,6 +87,15 @@ class Fields:
 
 def _merged(tables: Vector) -> Vector:
     return np.array([tables[:, 0].sum(axis=0), tables[:, 1].max(axis=0)])
+
+
+@kernel
+def _extremes(lo: int, hi: int, v: Vector) -> tuple[float, float]:
+    """The largest magnitude, and minus the least."""
+    most, least = 0, magnitude(np.inf)
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        most, least = max(most, magnitude(v[j])), min(least, magnitude(v[j]))
+    return from_magnitude(most), -from_magnitude(least)
 
 
 @kernel

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from enum import Enum, auto
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -87,6 +87,7 @@ class Options:
     max_time: float | None = None
     callback: Callable[..., Any] | None = None
     verbose: bool = False
+    workers: int | None = None
     comm: Any = None
 
     @classmethod
@@ -144,6 +145,10 @@ class Options:
             _number(self.max_iter, "max_iter") >= 0 and float(self.max_iter).is_integer()
         ):
             raise ValueError(f"max_iter must be a whole number, zero or more, not {self.max_iter}")
+        if self.workers is not None and not (
+            isinstance(self.workers, Integral) and self.workers > 0
+        ):
+            raise ValueError(f"workers must be a whole number, 1 or more, not {self.workers!r}")
         if not 0 < _number(self.xtol, "xtol") < 1:
             raise ValueError(f"xtol is a relative accuracy between 0 and 1, not {self.xtol}")
         if self.atol is not None and self.ftol is not None:

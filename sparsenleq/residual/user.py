@@ -1,7 +1,7 @@
 """The user's residual as a flat float64 function that works in place."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.ranks import jointly
+from sparsenleq.core.threads import together
 from sparsenleq.core.vectors import EPS, Space, Vector
+from sparsenleq.residual import workers
 from sparsenleq.residual.base import Residual
 from sparsenleq.residual.box import Box
 from sparsenleq.residual.fields import Fields
@@ -111,11 +113,40 @@ class UserResidual(Residual):
         self.clock.check()
         if self.box is not None:
             self.box.project(x)
+        if self.space.comm is None:
+            return self._residual(x, out)
         self.jointly(partial(self._residual, x, out))
 
-    def _residual(self, x: Vector, out: Vector) -> None:
+    def evaluate_all(self, items: Sequence[int], prepare: Callable[[int, Vector], Vector]) -> None:
+        space, fun, count = self.space, self._fun, 1
+        if space.comm is None and len(items) > 1:
+            with space.pool.take(1) as (x,):
+                arrays = (self.layout.shaped(x),) * (1 + self._inplace)
+                fun, count = workers.for_threads(
+                    fun, self.options.workers, space.n, arrays, self.args
+                )
+        if count == 1:
+            before = self.clock.accounts["residual"]
+            super().evaluate_all(items, prepare)
+            return workers.note_seconds(fun, self.clock.accounts["residual"] - before)
+
+        def work(x: Vector, mine: Sequence[int]) -> None:
+            with np.errstate(all="ignore"):
+                for item in mine:
+                    self.clock.check()
+                    out = prepare(item, x)
+                    if self.box is not None:
+                        self.box.project(x)
+                    self._residual(x, out, partial(self._call, fun))
+
+        count = min(count, len(items))
+        self.nfev += len(items)
+        with space.pool.take(count) as points, self.clock.charging("residual"):
+            together([partial(work, x, items[k::count]) for k, x in enumerate(points)])
+
+    def _residual(self, x: Vector, out: Vector, call: Callable[..., Any] | None = None) -> None:
         try:
-            value = self._call_fun(x, out)
+            value = (call or self._call_fun)(x, out)
         except (ArithmeticError, ValueError) as error:
             self.domain_error = error.with_traceback(None)
             out.fill(np.nan)
@@ -128,13 +159,17 @@ class UserResidual(Residual):
 
     def _call_fun(self, x: Vector, out: Vector) -> Any:
         self.nfev += 1
-        shaped, previous = self.layout.shaped, self.clock.switch("residual")
+        previous = self.clock.switch("residual")
         try:
-            if self._inplace:
-                return self._fun(shaped(x), shaped(out), *self.args)
-            return self._fun(shaped(x.copy()), *self.args)
+            return self._call(self._fun, x, out)
         finally:
             self.clock.switch(previous)
+
+    def _call(self, fun: Callable[..., Any], x: Vector, out: Vector) -> Any:
+        shaped = self.layout.shaped
+        if self._inplace:
+            return fun(shaped(x), shaped(out), *self.args)
+        return fun(shaped(x.copy()), *self.args)
 
     def _store_residual(self, value: Any, out: Vector) -> None:
         if value is None:

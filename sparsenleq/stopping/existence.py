@@ -29,12 +29,16 @@ LOOSEST = 1e-3
 BEYOND = 4.0
 """The least width of the box, in corrections."""
 
-_GAIN_ERROR = 0.5  # with gains within this of 1, and v >= 4 c, each G_j changes sign
+USUAL = 8.0
+"""Its usual width, in difference steps."""
+
+GAIN_ERROR = 0.5
+"""With gains within this of 1, and v >= 4 c, each G_j changes sign."""
+
 _LINEAR = 2.0**-12  # gains this near to 1 leave no room for a flat direction
 _PROVEN = 2.0**-7  # a fall of the correction that no chance explains
 _ROUTINE = 32  # moves of x; after more, further probes add little to the cost, and may be needed
-_MOST_PROBES = 20  # errors of _GAIN_ERROR leave no room after so many
-_USUAL = 8.0  # the usual width of the box, in difference steps
+_MOST_PROBES = 20  # errors of GAIN_ERROR leave no room after so many
 _WIDE = 2.0**-12  # of the scales; noise of single precision does not show at this width
 _NARROWEST = 64.0  # units in the last place
 _TIGHT = 1e-3  # the relative residual of an iterative solve without a good preconditioner
@@ -70,7 +74,7 @@ def has_simple_root(
         for k, box in enumerate(boxes(point, model, c, u, v)):
             if _has_no_flat_direction(point, model, v, box, defect) and (
                 (k == 0 and has_plain_steps)
-                or gain_error(point, model, np.negative(v, out=v), box, defect) <= _GAIN_ERROR
+                or gain_error(point, model, np.negative(v, out=v), box, defect) <= GAIN_ERROR
             ):
                 return True
             if model.is_stale or point.norm == 0:
@@ -89,7 +93,7 @@ def _has_no_flat_direction(
     is_routine = point.version - point.first_version <= _ROUTINE
     d, room, enough = v, 1.0, _expected_error(model.errors) if is_routine else 0.0
     for _ in range(_MOST_PROBES):
-        if (error := gain_error(point, model, d, box, defect)) > _GAIN_ERROR:
+        if (error := gain_error(point, model, d, box, defect)) > GAIN_ERROR:
             return False
         if (room := room * error) <= enough:
             break
@@ -115,7 +119,7 @@ def boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector) 
     since c and u themselves lie along the weakest direction of J, and would test no other.
     """
     x, eps, scales = point.x, point.residual.precision, point.scales
-    width = max(_USUAL * math.sqrt(eps) * scales.reach, BEYOND * point.relative(c))
+    width = max(USUAL * math.sqrt(eps) * scales.reach, BEYOND * point.relative(c))
     if u is not None:
         width = max(width, BEYOND * point.relative(u))
     split(_corner, v.size, v, x, scales.typical, c, width)

@@ -32,7 +32,23 @@ _HARMLESS = {
 }
 
 
+def suits_threads(fun: Any, arrays: tuple[Any, ...], args: tuple[Any, ...]) -> bool:
+    """The same for a whole residual, which gets ``arrays`` of its own on each thread."""
+    reach = version(fun).reach
+    if (
+        reach.has_foreign_code
+        or {"random", "prange"} & reach.attributes
+        or fun.targetoptions.get("parallel")
+    ):
+        return False
+    return _only_reads(fun, arrays, args)
+
+
 def only_reads(row: Any, x: Any, args: tuple[Any, ...]) -> bool:
+    return _only_reads(row, (types.intp, x), args)
+
+
+def _only_reads(row: Any, leading: tuple[Any, ...], args: tuple[Any, ...]) -> bool:
     try:
         protected = tuple(map(_read_only, args))
         if not any(map(_holds_array, args)):
@@ -40,7 +56,7 @@ def only_reads(row: Any, x: Any, args: tuple[Any, ...]) -> bool:
         reach = version(row).reach
         if reach.has_foreign_code or reach.attributes & _OFFERED - _HARMLESS:
             return False
-        signature_of(row.typingctx, row, (types.intp, x, *protected))
+        signature_of(row.typingctx, row, (*leading, *protected))
     except (errors.NumbaError, TypeError):
         return False
     return True

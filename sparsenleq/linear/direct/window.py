@@ -31,6 +31,7 @@ from sparsenleq.linear.direct.units import row_weight
 from sparsenleq.linear.matrices import Band
 
 _BLOCK = 8192  # entries that are weighed and put in slots at a time, and then stay in the cache
+_SHORT = 12  # entries of a row of U; a vector load would wait longer for the last store
 _LINE = 8  # floats in a cache line
 _DECAYED = 1e-150  # fill-in is cut off here, since it is multiplied by its like
 
@@ -75,6 +76,8 @@ class WindowLU:
         self._each(_End.backward, x)
 
     def _each(self, action: Callable[..., Any], *args: Any) -> list[Any]:
+        if len(self._ends) == 1:
+            return [action(self._ends[0], *args)]
         return together([partial(action, end, *args) for end in self._ends])
 
 
@@ -228,9 +231,17 @@ def _backward(U: Vector, x: Vector, reach: int, way: int, ahead: Vector) -> None
     for j in range(columns, min(columns + reach, x.size)):
         ahead[j % slots] = x[first + way * j]
     slot = columns % slots
+    following = (np.arange(2 * slots) % slots).astype(np.uintp)
     for k in range(columns - 1, -1, -1):
         at, slot = np.uintp(first + way * k), slot - 1 if slot else slots - 1
-        x[at] = ahead[np.uintp(slot)] = x[at] - lanes.dot(U, k, ahead)
+        total = x[at]
+        if reach > _SHORT:
+            total -= lanes.dot(U, k, ahead)
+        else:
+            for q in range(slot + reach, slot, -1):
+                s = following[np.uintp(q)]
+                total -= U[np.uintp(k), s] * ahead[s]
+        x[at] = ahead[np.uintp(slot)] = total
         if k % STRETCH == STRETCH - 1:
             _flush(ahead, NEGLIGIBLE)
 

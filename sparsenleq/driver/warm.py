@@ -1,0 +1,206 @@
+"""A solve that the last one's factors can finish, as most time steps are.
+
+It is the chord method, with one pass over the vectors in each step besides F and the triangular
+solves. Success needs what it needs elsewhere: a correction within the tolerance in each unknown,
+and a probe which shows that the factors still describe F (see `stopping.existence`). In any doubt
+it gives up, and the full method starts from x0.
+"""
+
+import math
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from sparsenleq.core.jit import from_magnitude, kernel, magnitude, reduction
+from sparsenleq.core.threads import split
+from sparsenleq.core.vectors import EPS, Vector
+from sparsenleq.linear.operator import Apply
+from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.jacobian import Jacobian
+from sparsenleq.residual.user import UserResidual
+from sparsenleq.result import Attempt, Record, Result
+from sparsenleq.status import MESSAGES, Status
+from sparsenleq.stopping.existence import GAIN_ERROR, USUAL
+from sparsenleq.stopping.tolerance import UNDERFLOW
+
+_SLOWEST = 0.35  # a contraction beyond which new factors are cheaper
+_MOST_STEPS = 16
+_PRICE = 12  # steps that new factors must save; they take a solve by the full method
+_SPARE = 0.5  # of the tolerance, since the error is up to 1 / (1 - _SLOWEST) corrections
+
+
+class WarmStart:
+    """Made after a success by the full method. The steps of each solve tell when to renew it."""
+
+    def __init__(
+        self,
+        point: Iterate,
+        jacobian: Jacobian,
+        user: UserResidual,
+        inverse: Apply,
+        last: Result,
+        method: str,
+    ) -> None:
+        self._user, self._scales, self._inverse = user, point.scales, inverse
+        self._last = {
+            "method": method,
+            "structure": last.structure,
+            "linear_solver": last.linear_solver,
+        }
+        self._jacobian, self._pool = jacobian, point.pool
+        self._atol = np.empty(0) if user.atol is None else user.atol
+        self._may_neglect = user.atol is None and point.scales.fields.exist
+        self._fewest, self._extra = _MOST_STEPS, 0
+
+    @classmethod
+    def after(
+        cls, last: Result, point: Iterate, jacobian: Jacobian, user: UserResidual, method: str
+    ) -> "WarmStart | None":
+        """None unless the solve was a plain one, and has left exact factors."""
+        options = user.options
+        is_watched = options.callback or options.verbose or options.max_time is not None
+        is_special = options.comm or options.bounds is not None or options.limit_step
+        is_usable = (
+            jacobian.J is not None and jacobian.solver.is_exact and not jacobian.is_regularised
+        )
+        if is_watched or is_special or user.compiles or not (last.is_unique and is_usable):
+            return None
+        inverse = jacobian.approximate_inverse(rebuild=False)
+        return cls(point, jacobian, user, inverse, last, method) if inverse else None
+
+    def solve(self, x0: Vector) -> Result | None:
+        user, n = self._user, x0.size
+        if self._extra > _PRICE:
+            self._jacobian.forget()
+            return None
+        x, f = np.empty(n), np.empty(n)
+        user.start(x0, x, f)
+        with self._pool.take(3) as (c, y, g):
+            try:
+                records = self._iterate(x, f, c, y, g)
+            except LinAlgError:
+                return None
+        if records is None:
+            return None
+        self._fewest = min(self._fewest, max(len(records), 2))
+        self._extra += max(len(records) - self._fewest - 1, 0)
+        status, shaped = Status.STEP_TOLERANCE, user.layout.shaped
+        residual = records[-1].residual if records else user.space.norm(f)
+        user.clock.switch("other")
+        return Result(
+            x=shaped(x),
+            fun=shaped(f),
+            success=True,
+            status=status,
+            message=MESSAGES[status],
+            nit=len(records),
+            nfev=user.nfev,
+            njev=0,
+            inner_iterations=0,
+            attempts=[Attempt(self._last["method"], status, len(records), residual)],
+            preconditioner=self._jacobian.solver.preconditioner,
+            history=records,
+            is_unique=True,
+            times=dict(user.clock.accounts),
+            **self._last,
+        )
+
+    def _iterate(
+        self, x: Vector, f: Vector, c: Vector, y: Vector, g: Vector
+    ) -> list[Record] | None:
+        user, method, errors = self._user, self._last["method"], list[float]()
+        records: list[Record] = []
+        limit, step, has_followed = user.options.max_iter, 0.0, False
+        while True:
+            self._solve(f, c)
+            error, wrong, unresolved, squares, next_step = self._measure(x, f, c, y)
+            if not (0 < error < math.inf and 0 < squares < math.inf):
+                return None
+            if errors:
+                counts = 0, user.nfev, user.clock.elapsed()
+                records.append(Record(len(errors), method, squares**0.5, step, None, 1.0, *counts))
+            errors.append(error)
+            if wrong and not unresolved and self._may_neglect and not has_followed:
+                self._scales.fields.largest(x, self._scales.field)  # on which that rests
+                unresolved, has_followed = self._measure(x, f, c, y)[2], True
+            if not (unresolved if self._may_neglect else wrong):
+                return records if self._is_confirmed(x, f, c, y, g, errors) else None
+            is_slow = len(errors) > 1 and error > max(_SLOWEST * errors[-2], user.options.xtol)
+            if is_slow or len(records) in (limit, _MOST_STEPS):
+                self._jacobian.forget()
+                return None
+            x[:], step = y, next_step
+            user.evaluate(x, f)
+
+    def _solve(self, b: Vector, x: Vector) -> None:
+        clock = self._user.clock
+        clock.switch("linear solver")
+        self._inverse(b, x)
+        clock.switch("other")
+
+    def _measure(self, x: Vector, f: Vector, c: Vector, y: Vector) -> list[float]:
+        arrays = y, x, f, c, self._scales.field, self._atol
+        parts = split(_advance, x.size, *arrays, self._user.options.xtol)
+        if len(parts) == 1:
+            return list(parts[0])
+        table = np.array(parts)
+        return [*table[:, :3].max(axis=0), table[:, 3].sum(), table[:, 4].max()]
+
+    def _is_confirmed(
+        self, x: Vector, f: Vector, c: Vector, y: Vector, g: Vector, errors: list[float]
+    ) -> bool:
+        width = max(USUAL * math.sqrt(self._user.precision), USUAL * errors[-1])
+        split(_corner, x.size, y, x, c, self._scales.typical, width)
+        self._user.evaluate(y, g)
+        self._solve(np.subtract(g, f, out=g), c)
+        wrong = sum(split(_count_wrong_gains, x.size, c, y, x, GAIN_ERROR))
+        if wrong:
+            self._jacobian.forget()
+        return not wrong
+
+
+@reduction
+def _advance(
+    lo: int,
+    hi: int,
+    out: Vector,
+    x: Vector,
+    f: Vector,
+    c: Vector,
+    field: Vector,
+    atol: Vector,
+    xtol: float,
+) -> tuple[float, int, int, float, float]:
+    """out = x - c. Returns the error by fields; how many unknowns are not yet right, and how many
+    of those are not negligible; the sum of the squares of f; and the largest entry of c.
+    """
+    error = step = wrong = unresolved = 0
+    squares, has_atol = 0.0, atol.size > 0
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        size, own = abs(c[j]), abs(x[j])
+        out[j] = x[j] - c[j]
+        error = max(error, magnitude(size / max(own, field[j], UNDERFLOW)))
+        is_wrong = size > _SPARE * (xtol * own + (atol[j] if has_atol else 0.0)) + UNDERFLOW
+        wrong += is_wrong
+        unresolved += is_wrong & (max(size, own) > EPS * field[j])
+        squares, step = squares + f[j] * f[j], max(step, magnitude(size))
+    return from_magnitude(error), wrong, unresolved, squares, from_magnitude(step)
+
+
+@kernel
+def _corner(
+    lo: int, hi: int, out: Vector, x: Vector, c: Vector, typical: Vector, width: float
+) -> None:
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        out[j] = x[j] - math.copysign(width * max(abs(x[j]), typical[j]), c[j])
+
+
+@kernel
+def _count_wrong_gains(
+    lo: int, hi: int, response: Vector, corner: Vector, x: Vector, allowed: float
+) -> int:
+    count = 0
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        side = corner[j] - x[j]
+        count += not abs(response[j] - side) <= allowed * abs(side)
+    return count
