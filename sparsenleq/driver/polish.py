@@ -12,9 +12,12 @@ from sparsenleq.status import Status, Stop
 from sparsenleq.stopping.outcomes import Converged
 from sparsenleq.stopping.rare.zero import VANISHED
 
+LOOSE = 1e-8
+"""Whoever accepts a larger relative error than this wants to save work."""
+
 _MOST_STEPS = 8
 _SPARE = 1e4  # the margin on the tolerance at which a large system stops
-_LOOSE, _LOOSE_SPARE = 1e-8, 3.0  # whoever accepts a larger error than this wants to save work
+_LOOSE_SPARE = 3.0  # the margin at which a solve with a loose tolerance stops
 _FAST = 0.1  # the contraction of ||F|| by a good J
 _NOISE = 2.0  # the factor by which ||F|| may grow at its rounding level
 
@@ -35,7 +38,7 @@ def polish(point: Iterate, model: Model, history: History, end: Converged) -> No
             has_vanished = point.max_x < VANISHED * point.max_x0  # the margin is on the old scale
             spare = (
                 _LOOSE_SPARE
-                if model.error > _LOOSE
+                if model.error > LOOSE
                 else math.inf
                 if is_small or has_vanished
                 else _SPARE

@@ -14,17 +14,19 @@ from numpy.linalg import LinAlgError
 from sparsenleq.core.jit import from_magnitude, kernel, magnitude, reduction
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import EPS, Vector
+from sparsenleq.driver.polish import LOOSE
 from sparsenleq.linear.operator import Apply
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.jacobian import Jacobian
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.result import Attempt, Record, Result
 from sparsenleq.status import MESSAGES, Status
-from sparsenleq.stopping.existence import GAIN_ERROR, USUAL
+from sparsenleq.stopping.existence import GAIN_ERROR, PROVEN, USUAL
 from sparsenleq.stopping.tolerance import UNDERFLOW
 
 _SLOWEST = 0.35  # a contraction beyond which new factors are cheaper
 _MOST_STEPS = 16
+_PROBES = 2  # among few unknowns, one may well miss a direction
 _PRICE = 12  # steps that new factors must save; they take a solve by the full method
 _SPARE = 0.5  # of the tolerance, since the error is up to 1 / (1 - _SLOWEST) corrections
 
@@ -75,17 +77,17 @@ class WarmStart:
             return None
         x, f = np.empty(n), np.empty(n)
         user.start(x0, x, f)
-        with self._pool.take(3) as (c, y, g):
+        with self._pool.take(2) as (c, y):
             try:
-                records = self._iterate(x, f, c, y, g)
+                records = self._iterate(x, f, c, y)
             except LinAlgError:
                 return None
         if records is None:
             return None
         self._fewest = min(self._fewest, max(len(records), 2))
         self._extra += max(len(records) - self._fewest - 1, 0)
-        status, shaped = Status.STEP_TOLERANCE, user.layout.shaped
         residual = records[-1].residual if records else user.space.norm(f)
+        status, shaped = Status.STEP_TOLERANCE, user.layout.shaped
         user.clock.switch("other")
         return Result(
             x=shaped(x),
@@ -105,9 +107,7 @@ class WarmStart:
             **self._last,
         )
 
-    def _iterate(
-        self, x: Vector, f: Vector, c: Vector, y: Vector, g: Vector
-    ) -> list[Record] | None:
+    def _iterate(self, x: Vector, f: Vector, c: Vector, y: Vector) -> list[Record] | None:
         user, method, errors = self._user, self._last["method"], list[float]()
         records: list[Record] = []
         limit, step, has_followed = user.options.max_iter, 0.0, False
@@ -124,13 +124,22 @@ class WarmStart:
                 self._scales.fields.largest(x, self._scales.field)  # on which that rests
                 unresolved, has_followed = self._measure(x, f, c, y)[2], True
             if not (unresolved if self._may_neglect else wrong):
-                return records if self._is_confirmed(x, f, c, y, g, errors) else None
+                break
             is_slow = len(errors) > 1 and error > max(_SLOWEST * errors[-2], user.options.xtol)
             if is_slow or len(records) in (limit, _MOST_STEPS):
                 self._jacobian.forget()
                 return None
             x[:], step = y, next_step
             user.evaluate(x, f)
+        with self._pool.take(2) as (corner, response):
+            if not self._is_confirmed(x, f, c, corner, response, error):
+                return None
+        if user.atol is None and user.options.xtol <= LOOSE and len(records) != limit:
+            user.evaluate(y, c)  # the last correction, which the full method takes too
+            if (norm := user.space.norm(c)) < squares**0.5:
+                x[:], f[:], counts = y, c, (0, user.nfev, user.clock.elapsed())
+                records.append(Record(len(errors), method, norm, next_step, None, 1.0, *counts))
+        return records
 
     def _solve(self, b: Vector, x: Vector) -> None:
         clock = self._user.clock
@@ -147,16 +156,21 @@ class WarmStart:
         return [*table[:, :3].max(axis=0), table[:, 3].sum(), table[:, 4].max()]
 
     def _is_confirmed(
-        self, x: Vector, f: Vector, c: Vector, y: Vector, g: Vector, errors: list[float]
+        self, x: Vector, f: Vector, c: Vector, y: Vector, g: Vector, error: float
     ) -> bool:
-        width = max(USUAL * math.sqrt(self._user.precision), USUAL * errors[-1])
+        width = max(USUAL * math.sqrt(self._user.precision), USUAL * error)
         split(_corner, x.size, y, x, c, self._scales.typical, width)
-        self._user.evaluate(y, g)
-        self._solve(np.subtract(g, f, out=g), c)
-        wrong = sum(split(_count_wrong_gains, x.size, c, y, x, GAIN_ERROR))
-        if wrong:
-            self._jacobian.forget()
-        return not wrong
+        for _ in range(1 if self._scales.fields.exist else _PROBES):
+            self._user.evaluate(y, g)
+            self._solve(np.subtract(g, f, out=g), c)
+            error = max(split(_gain_error, x.size, c, y, x, self._scales.typical, width))
+            if not error <= GAIN_ERROR:
+                self._jacobian.forget()
+                return False
+            if error <= PROVEN:
+                break
+            np.add(x, c / error, out=y)  # along the defect, as in the power method
+        return True
 
 
 @reduction
@@ -196,11 +210,12 @@ def _corner(
 
 
 @kernel
-def _count_wrong_gains(
-    lo: int, hi: int, response: Vector, corner: Vector, x: Vector, allowed: float
-) -> int:
-    count = 0
+def _gain_error(
+    lo: int, hi: int, response: Vector, corner: Vector, x: Vector, typical: Vector, width: float
+) -> float:
+    """Turn the response into its defect. Returns the largest, for the side of the box."""
+    largest = 0
     for j in range(np.uint64(lo), np.uint64(hi)):
-        side = corner[j] - x[j]
-        count += not abs(response[j] - side) <= allowed * abs(side)
-    return count
+        response[j] -= corner[j] - x[j]
+        largest = max(largest, magnitude(response[j] / (width * max(abs(x[j]), typical[j]))))
+    return np.inf if largest > magnitude(np.inf) else from_magnitude(largest)

@@ -157,7 +157,7 @@ class Coloured(Differences):
 
         def prepare(colour: int, x: Vector) -> Vector:
             split(_move, x.size, x, point.x, h, self.compression.colours, colour)
-            return responses[colour]  # type: ignore[no-any-return]
+            return responses[colour]
 
         point.residual.evaluate_all(colours, prepare)
         return self._assemble(point.f, h)

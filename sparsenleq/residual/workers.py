@@ -67,6 +67,6 @@ def _writes_only_output(fun: Any, kinds: tuple[Any, ...], arrays: int) -> bool:
 def _without_the_lock(fun: Any) -> Callable[..., Any]:
     """A caller that releases the interpreter's lock."""
     if fun.targetoptions.get("nogil"):
-        return fun  # type: ignore[no-any-return]
+        return fun
     caller: Callable[..., Any] = numba.njit(nogil=True)(lambda *arguments: fun(*arguments))
     return caller

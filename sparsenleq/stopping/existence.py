@@ -18,7 +18,7 @@ import numpy as np
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.threads import split
-from sparsenleq.core.vectors import Vector, axpy, combine, scale
+from sparsenleq.core.vectors import EPS, Vector, axpy, combine, scale
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.reuse import FEW_UNKNOWNS, SIZE_RTOL
@@ -35,8 +35,10 @@ USUAL = 8.0
 GAIN_ERROR = 0.5
 """With gains within this of 1, and v >= 4 c, each G_j changes sign."""
 
+PROVEN = 2.0**-7
+"""A fall of the correction, or an error in the gain, that is too small for chance."""
+
 _LINEAR = 2.0**-12  # gains this near to 1 leave no room for a flat direction
-_PROVEN = 2.0**-7  # a fall of the correction that no chance explains
 _ROUTINE = 32  # moves of x; after more, further probes add little to the cost, and may be needed
 _MOST_PROBES = 20  # errors of GAIN_ERROR leave no room after so many
 _WIDE = 2.0**-12  # of the scales; noise of single precision does not show at this width
@@ -92,19 +94,21 @@ def _has_no_flat_direction(
     """
     is_routine = point.version - point.first_version <= _ROUTINE
     d, room, enough = v, 1.0, _expected_error(model.errors) if is_routine else 0.0
+    if not point.scales.fields.exist:  # among few unknowns, one probe may well miss a direction
+        enough = min(enough, PROVEN)
     for _ in range(_MOST_PROBES):
         if (error := gain_error(point, model, d, box, defect)) > GAIN_ERROR:
             return False
         if (room := room * error) <= enough:
             break
         d = scale(defect, 1 / error, defect)
-        enough = _LINEAR if point.space.size > FEW_UNKNOWNS else _LINEAR**2
+        enough = _LINEAR if is_routine or point.space.size > FEW_UNKNOWNS else _LINEAR**2
     return True
 
 
 def _expected_error(errors: list[float]) -> float:
     """Corrections that have contracted by many digits under one J show its error by their rate."""
-    if len(errors) < 2 or not errors[-1] < _PROVEN * errors[0] < math.inf:
+    if len(errors) < 2 or not errors[-1] < PROVEN * errors[0] < math.inf:
         return _LINEAR
     rate = max(after / before for before, after in pairwise(errors) if before)
     return max(_SAMPLE_MARGIN * rate, _LINEAR)
@@ -129,7 +133,7 @@ def boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector) 
     own = np.where(x == 0, point.sizes(), np.abs(x))
     for widths in (width * own, _NARROWEST * eps * own, _WIDE * point.sizes()):
         np.copysign(np.maximum(widths, least), c, out=v)
-        yield np.maximum(np.abs(v), _NARROWEST * scales.negligible * scales.field)
+        yield np.maximum(np.abs(v), _NARROWEST * EPS * scales.fields.exist * scales.field)
 
 
 def gain_error(point: Iterate, model: Model, d: Vector, box: Vector, defect: Vector) -> float:

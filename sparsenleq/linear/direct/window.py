@@ -100,10 +100,10 @@ class _End:
 
     def eliminate(self, data: Vector, scales: Vector, weights: Vector) -> float:
         """Returns the largest pivot; inf if one is zero."""
-        block = _aligned(self._places.shape[1], len(self._keeps)), self._places
+        block = _aligned(self._places.shape[1], len(self._keeps))
         factors = self._window, self._keeps, self._L, self._U, self._pivots
         self._window.fill(0.0)
-        return _factor(data, scales, weights, self._rows, self._way, *block, *factors)
+        return _factor(data, scales, weights, self._rows, self._way, block, self._places, *factors)
 
     def remainder(self) -> Vector:
         """This end's rows of the block in the middle."""
@@ -146,8 +146,8 @@ def _load(
     for q in range(width):
         start, stop = max(lo, lower - q), min(hi, n + lower - q)
         row, column, weight = data[q, start:stop], scales[start + q - lower :], weights[start:stop]
-        for i in range(stop - start):
-            weight[i] = max(weight[i], abs(row[i]) * column[i])
+        for j in range(stop - start):
+            weight[j] = max(weight[j], abs(row[j]) * column[j])
     for i in range(np.uintp(lo), np.uintp(hi)):
         weights[i] = row_weight(weights[i])
     for q in range(width):

@@ -23,6 +23,7 @@ from sparsenleq.residual.sampling import Rows, changes, crossing, residual_at
 _SEED = 50  # of the first line; any that the other samples do not use
 _FINE = 2.0**-22  # the spacing on a line: two units in the last place of single precision
 _PLAIN_FINE = 2.0**22  # rounding units; a spacing for plain rounding, too fine to see curvature
+_COARSE = 2.0**-26  # of the rise: between the noise of single and of double precision
 _COARSER = 256.0  # the second spacing over the first
 _SAME = 8.0  # the ratio up to which two samples of noise count as the same level
 _BESIDE = 256  # spacings from x to the start of a line; a root's fourth difference has died there
@@ -71,6 +72,16 @@ def rounding_level(point: Point, exempt: Rows) -> Level | None:
             is_false = part and _is_ripple(point, level, sizes, most)
             return None if is_false else level._replace(is_remote=part > 0)
     return None
+
+
+def is_coarse(point: Point, level: Level) -> bool:
+    """Whether F has as few digits as in single precision, even if it happens to be zero at x."""
+    own = np.abs(point.x)
+    near, far = (
+        _fourth_difference(point, k * _FINE * own * point.space.random(_SEED)) for k in (1, _SAME)
+    )
+    is_noise = (near > _COARSE * level.rise) & (far <= _SAME**2 * near) & (level.rise > 0)
+    return point.space.any(is_noise.any())
 
 
 def _is_ripple(point: Point, level: Level, sizes: Vector, most: float) -> bool:

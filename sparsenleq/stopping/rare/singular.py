@@ -114,6 +114,15 @@ def is_level_along(point: Iterate, level: Level, w: Vector, slack: float = _LEVE
     return any(not point.space.any(not flat.all()) for flat in sides)
 
 
+def is_level_both_ways(point: Iterate, level: Level, w: Vector) -> bool:
+    """Whether F is nearly level along w, on both sides and for as far as x has come."""
+    if not (length := point.relative(w)) > _NULL:
+        return False
+    reach = max(point.relative(point.x - point.x0), _BEYOND) / length
+    bound = level.noise + _BEYOND * level.rise
+    return not any(point.space.any(not _flat(point, s * reach * w, bound).all()) for s in (1, -1))
+
+
 def has_family(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
     """Whether F is level along w, or along a curve that sets off that way."""
     if point.space.any((level.rise == 0).any()) or is_level_along(point, level, w):

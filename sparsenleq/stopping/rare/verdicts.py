@@ -23,7 +23,7 @@ from sparsenleq.stopping.monitor import Monitor
 from sparsenleq.stopping.outcomes import Candidate, Converged, Failed, Inconclusive, Outcome
 from sparsenleq.stopping.rare import singular
 from sparsenleq.stopping.rare.fading import has_faded
-from sparsenleq.stopping.rare.noise import Level, rise, rounding_level
+from sparsenleq.stopping.rare.noise import Level, is_coarse, rise, rounding_level
 from sparsenleq.stopping.rare.zero import is_past_edge, step_to_zero
 from sparsenleq.stopping.tolerance import ErrorTolerance, ResidualTolerance
 
@@ -70,8 +70,11 @@ def at_kink(point: Iterate, model: Model, c: Vector, tolerance: ErrorTolerance) 
     """For a c that is within the tolerance."""
     widths = tolerance.xtol * np.abs(point.x) + (0.0 if tolerance.atol is None else tolerance.atol)
     rows = ~_negligible_rows(point, model, tolerance.negligible)
-    if _has_slope_everywhere(point, model, c) and all_cross(
-        point, rows, BEYOND * widths, BEYOND, _LINES
+    has_closed_in = point.relative_step <= LOOSEST or point.scales.fields.exist
+    if (
+        has_closed_in
+        and _has_slope_everywhere(point, model, c)
+        and all_cross(point, rows, BEYOND * widths, BEYOND, _LINES)
     ):
         return (
             None if singular.has_run_off(point, model) else Converged(Status.STEP_TOLERANCE, True)
@@ -154,6 +157,7 @@ def _where_singular(
     point: Iterate, model: Model, level: Level, xtol: float, monitor: Monitor
 ) -> Outcome:
     is_noisy = point.space.any((level.noise > _DOUBLE * level.rise).any())
+    has_few_digits = is_coarse(point, level)
     level = level.within(model.terms(point.sizes()))
     ways = singular.null_parts(point, model, point.x0 - point.x)
     if any(has_faded(point, level, w) for w in (*ways, point.x0 - point.x)):
@@ -172,6 +176,8 @@ def _where_singular(
             return Candidate(c)
         if is_noisy and (error := point.scales.max_norm(point.x, c)) > LOOSEST:
             return Failed(Status.ILL_CONDITIONED, f"The relative error in x may be {error:.0e}.")
+    if has_few_digits and not singular.is_level_both_ways(point, level, w):
+        return Failed(Status.ILL_CONDITIONED, "The Jacobian is singular there.")
     if not is_free and singular.has_run_off(point, model):
         return Failed(Status.DIVERGED, _ONLY_NOISE)
     way = point.x - point.x0
