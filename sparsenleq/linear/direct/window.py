@@ -139,8 +139,8 @@ def _load(
 ) -> None:
     """Weigh the rows lo to hi, and put their entries in the slots of the block, in this order."""
     width, n = data.shape
-    for k in range(block.size if lo <= lower or hi + width >= n else 0):
-        block[k] = 0.0  # elsewhere, each block has the same empty slots
+    for j in range(block.size if lo <= lower or hi + width >= n else 0):
+        block[j] = 0.0  # elsewhere, each block has the same empty slots
     for i in range(np.uintp(lo), np.uintp(hi)):
         weights[i] = 0.0
     for q in range(width):

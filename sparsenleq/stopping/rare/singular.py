@@ -119,7 +119,7 @@ def is_level_both_ways(point: Iterate, level: Level, w: Vector) -> bool:
     if not (length := point.relative(w)) > _NULL:
         return False
     reach = max(point.relative(point.x - point.x0), _BEYOND) / length
-    bound = level.noise + _BEYOND * level.rise
+    bound = level.noise + _NULL * level.rise
     return not any(point.space.any(not _flat(point, s * reach * w, bound).all()) for s in (1, -1))
 
 

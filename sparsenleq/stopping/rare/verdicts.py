@@ -69,7 +69,7 @@ def at_zero(point: Iterate, c: Vector | None, tolerance: ErrorTolerance) -> Cand
 def at_kink(point: Iterate, model: Model, c: Vector, tolerance: ErrorTolerance) -> Outcome | None:
     """For a c that is within the tolerance."""
     widths = tolerance.xtol * np.abs(point.x) + (0.0 if tolerance.atol is None else tolerance.atol)
-    rows = ~_negligible_rows(point, model, tolerance.negligible)
+    rows = ~_negligible_rows(point, model, tolerance.negligible * point.scales.fields.exist)
     has_closed_in = point.relative_step <= LOOSEST or point.scales.fields.exist
     if (
         has_closed_in
