@@ -3,6 +3,7 @@
 The names below and those of `sparsenleq.problems` are public. All other modules are internal.
 """
 
+from sparsenleq.batch.solver import solve_batch
 from sparsenleq.branch import Branch
 from sparsenleq.bvp.result import BVPResult
 from sparsenleq.bvp.solver import solve_bvp
@@ -55,5 +56,6 @@ __all__ = [
     "rows",
     "sensitivity",
     "solve",
+    "solve_batch",
     "solve_bvp",
 ]
