@@ -44,8 +44,8 @@ def judge(
 
     ``largest`` stands in for a scale that is zero.
     """
-    members, scale, c = subset.members, pick(model.scale, which), model.solve(which, f)
-    tolerance = members.atol[subset.rows] + members.options.xtol * np.abs(x)
+    scale, c = pick(model.scale, which), model.solve(which, f)
+    tolerance = subset.atol() + subset.members.options.xtol * np.abs(x)
     moved = displaced(subset, x, np.copysign(BOX * np.where(scale > 0, scale, largest), -c))
     sides, squares = moved - x, np.zeros(len(x))
     for j, value in enumerate(along_axes(subset, x, moved)):
@@ -53,8 +53,10 @@ def judge(
         defect[:, j] -= sides[:, j]
         squares += norms(defect, sides) ** 2
     has_root = (squares <= _SLOPE_ERROR**2) & (norms(c, sides) <= _SETTLED / BOX)
-    has_root &= (sides != 0).all(axis=1)
+    has_root[np.flatnonzero(sides == 0) // x.shape[1]] = False  # the side has underflowed
     status = np.full(len(x), UNDECIDED, np.int64)
-    status[has_root & (norms(c, tolerance + _ROUNDING * scale) <= 1)] = Status.ROUNDING_LEVEL
-    status[has_root & (norms(c, tolerance) <= 1)] = Status.STEP_TOLERANCE
+    is_accurate = norms(c, tolerance) <= 1
+    if not is_accurate.all():
+        status[has_root & (norms(c, tolerance + _ROUNDING * scale) <= 1)] = Status.ROUNDING_LEVEL
+    status[has_root & is_accurate] = Status.STEP_TOLERANCE
     return status

@@ -63,10 +63,11 @@ def find_scales(
 
 @exact
 def factorise(
-    lo: int, hi: int, unknowns: Any, A: Array, order: Indices, scale: Array, weight: Array
+    lo: int, hi: int, unknowns: Any, A: Array, order: Indices, sign: Array, scale: Array, weight: Array
 ) -> None:
-    """Overwrite A with L and U, whose row i comes from row ``order[i]``. ``weight`` is scratch.
+    """Overwrite A with L and U, whose row i comes from row ``order[i]``. 
 
+    ``sign`` gets that of det A, and ``weight`` is scratch.
     Pivots are chosen as if the rows of A diag(scale) had equal norms, so units do not matter.
     """
     n = len(unknowns)
@@ -76,6 +77,7 @@ def factorise(
             for j in range(n):
                 total += abs(A[m, i, j]) * scale[m, j]
             order[m, i], weight[m, i] = i, 1.0 / total
+        sign[m] = 1.0
         for k in range(n):
             p, largest = k, 0.0
             for i in range(k, n):
@@ -85,7 +87,8 @@ def factorise(
                 for j in range(n):
                     A[m, k, j], A[m, p, j] = A[m, p, j], A[m, k, j]
                 order[m, k], order[m, p] = order[m, p], order[m, k]
-                weight[m, p] = weight[m, k]
+                weight[m, p], sign[m] = weight[m, k], -sign[m]
+            sign[m] *= math.copysign(1.0, A[m, k, k])
             if not math.isfinite(A[m, k, k]):  # or dividing by it would give a correction of zero
                 A[m, k, k] = math.nan
             for i in range(k + 1, n):
@@ -127,3 +130,26 @@ def measure(lo: int, hi: int, unknowns: Any, norm: Array, v: Array, scale: Array
                 ratio = v[m, j] / scale[m, j]
                 total += ratio * ratio
         norm[m] = math.sqrt(total)
+
+
+@exact
+def weigh(lo: int, hi: int, unknowns: Any, weights: Array, scale: Array, c: Array) -> None:
+    """The scales of the damping norm. An unknown that has none yet cannot veto a step."""
+    n = len(unknowns)
+    for m in range(lo, hi):
+        for j in range(n):
+            weight = max(scale[m, j], abs(c[m, j]))
+            weights[m, j] = weight if weight > 0 else math.inf
+
+
+@exact
+def follow(
+    lo: int, hi: int, unknowns: Any, typical: Array, largest: Array, scale: Array, x: Array
+) -> None:
+    """Update the largest and the typical magnitude of each unknown after a step to x."""
+    n = len(unknowns)
+    for m in range(lo, hi):
+        for j in range(n):
+            largest[m, j] = max(largest[m, j], abs(x[m, j]))
+            size = max(scale[m, j], abs(x[m, j]))
+            typical[m, j] = size if size > 0 else largest[m, j]

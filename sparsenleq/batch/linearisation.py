@@ -21,6 +21,8 @@ class Linearisation:
     ----------
     scale
         The scale of each unknown. It is zero for one that is zero, as is the rest of some row.
+    sign
+        The sign of each member's det J.
     """
 
     def __init__(
@@ -35,7 +37,8 @@ class Linearisation:
         self.scale = np.empty_like(x)
         kernels.run(kernels.find_scales, x.shape, self.scale, J, x, least, most)
         self._factors, self._order = J, np.empty(x.shape, np.intp)
-        kernels.run(kernels.factorise, x.shape, J, self._order, typical, np.empty_like(x))
+        self.sign, scratch = np.empty(len(x)), np.empty_like(x)
+        kernels.run(kernels.factorise, x.shape, J, self._order, self.sign, typical, scratch)
 
     def solve(self, which: Indices, f: Array) -> Array:
         """J^-1 f for the members at these positions. f has a row for each of them."""
@@ -73,3 +76,9 @@ def along_axes(subset: Subset, x: Array, moved: Array) -> Array:
 def pick(v: Array, which: Indices) -> Array:
     """The rows at these positions, which are distinct and in order; v itself if that is all."""
     return v if which.size == len(v) else v.take(which, axis=0)
+
+
+def put(v: Array, which: Indices, rows: Array) -> None:
+    """v[which] = rows. NumPy is several times faster if each row is one item."""
+    item = np.dtype((np.void, v.shape[1] * v.itemsize))
+    v.view(item)[:, 0][which] = rows.view(item)[:, 0]

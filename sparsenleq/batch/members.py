@@ -74,7 +74,8 @@ class Members:
     def checked_jacobian(self, value: Any, count: int) -> NDArray[Any]:
         """What ``jac`` returned for ``count`` members, as a stack of square matrices."""
         array, shape = numbers(value, "what jac returns"), (count, self.unknowns, self.unknowns)
-        if array.shape != shape and not (self.unknowns == 1 and array.shape in _scalars(count)):
+        is_scalar = self.unknowns == 1 and array.shape in (shape[:1], shape[:2])
+        if array.shape != shape and not is_scalar:
             raise ValueError(f"jac returned shape {array.shape}, and must return {shape}")
         return array.reshape(shape)
 
@@ -88,7 +89,7 @@ class Members:
             raise ValueError(
                 f"{name} has shape {array.shape}, which does not broadcast to x0's {shape}"
             ) from None
-        return whole.reshape(len(whole), self.unknowns)
+        return np.ascontiguousarray(whole).reshape(len(whole), self.unknowns)
 
     def _atol(self) -> Array:
         atol = self._broadcast(0.0 if self.options.atol is None else self.options.atol, "atol")
@@ -132,12 +133,15 @@ class Subset:
     def __init__(self, members: Members, rows: Indices) -> None:
         self.members, self.rows = members, rows
         self._args = members.args(rows)
-        self.bounds = members.bounds and (members.bounds[0][rows], members.bounds[1][rows])
+        self.bounds = members.bounds and [side.take(rows, axis=0) for side in members.bounds]
         self.refusals: dict[int, Exception] = {}
 
     def part(self, which: Indices) -> "Subset":
         """The members at these positions, which are distinct and in order."""
         return self if which.size == self.rows.size else Subset(self.members, self.rows[which])
+
+    def atol(self) -> Array:
+        return self.members.atol.take(self.rows, axis=0)
 
     def residual(self, x: Array, out: Array | None = None) -> Array:
         """F for each member, and NaN where it is undefined."""
@@ -186,10 +190,6 @@ class Subset:
             refusal.add_note(_SUBSETS)
             raise refusal
         self.refusals |= found
-
-
-def _scalars(count: int) -> tuple[tuple[int, ...], ...]:
-    return (count,), (count, 1)
 
 
 def _argument(value: Any, position: int, count: int) -> tuple[Any, bool]:

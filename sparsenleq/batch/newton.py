@@ -4,24 +4,37 @@ A damped step x - lambda c must pass Deuflhard's natural monotonicity test,
 
     ||J^-1 F(x - lambda c)|| < (1 - lambda / 4) ||c||,
 
-and an undamped one is shortened only where F is undefined. A member leaves when it has converged,
-finds no step, or has used its budget.
+Such steps end at a fold, where J is singular. Branin's global Newton method passes it: the step
+is reversed whenever det J changes sign, so that x follows the curve on which F is parallel to
+F(x0). These steps have a limited length, and are halved only where F is undefined.
+
+A member leaves when it has converged, finds no step, or has used its budget.
 """
 
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsenleq.batch import convergence
+from sparsenleq.batch import convergence, kernels
 from sparsenleq.batch.convergence import UNDECIDED
-from sparsenleq.batch.linearisation import DIFFERENCE_STEP, Linearisation, norms, pick
+from sparsenleq.batch.linearisation import DIFFERENCE_STEP, Linearisation, norms, pick, put
 from sparsenleq.batch.members import Array, Indices, Subset
 
 _SHORTEST = 2.0**-10  # a member that needs more damping is near a singular J, and would only crawl
 _GROWTH = 4.0  # of lambda from one step to the next, as in `solve`
 _TO_BOUND = 0.99  # of the way to a bound; a step stops there, as J is often singular on it
 _MOST_TESTS = 3  # a simple root passes the first or the second
+_LONGEST = 0.5  # of the largest x so far, for a global step: c itself is unbounded near a fold
+
+
+class Stage(Enum):
+    """How members step. The value is the direction, relative to Newton's, of the first step."""
+
+    DAMPED = 0
+    GLOBAL_FORWARD = 1
+    GLOBAL_BACKWARD = -1
 
 
 class Outcome(NamedTuple):
@@ -41,20 +54,28 @@ class _Step(NamedTuple):
 
 
 def iterate(
-    subset: Subset, x: Array, f: Array, budget: NDArray[np.int64], is_damped: bool
+    subset: Subset, x: Array, f: Array, budget: NDArray[np.int64], stage: Stage
 ) -> Outcome:
     """Take at most ``budget`` steps, which is at least one, from x, where F is f."""
     count = len(x)
     end = Outcome(x.copy(), f.copy(), np.full(count, UNDECIDED, np.int64), np.zeros_like(budget))
     active, damping, tests = np.arange(count), np.ones(count), np.zeros(count, np.int64)
-    typical = largest = np.where(x == 0, 1.0, np.abs(x))
-    least = subset.members.atol[subset.rows] / convergence.BOX  # no box need be narrower than atol
+    typical = np.abs(x) + (x == 0)
+    largest, is_damped = typical.copy(), stage is Stage.DAMPED
+    orientation = np.full(count, float(stage.value))
+    least = subset.atol() / convergence.BOX  # no box need be narrower than atol
     nit = 0
     while active.size:
         nit += 1
         model = Linearisation(subset, x, f, typical, least, largest)
         c = model.solve(np.arange(active.size), f)
-        first = np.minimum(1.0, _GROWTH * damping) if is_damped else np.ones(active.size)
+        if is_damped:
+            first = np.minimum(1.0, _GROWTH * damping)
+        else:
+            if nit == 1:
+                orientation *= model.sign
+            c *= (orientation[active] * model.sign)[:, None]
+            first = np.minimum(1.0, _LONGEST / norms(c, largest))
         x, f, second, damping = _step(subset, model, x, f, c, first, is_damped)
         status = np.full(active.size, UNDECIDED, np.int64)
         is_due = convergence.is_due(norms(c, model.scale), norms(second, model.scale))
@@ -65,14 +86,14 @@ def iterate(
             status[due] = convergence.judge(part, model, due, x_due, f_due, pick(largest, due))
             tests[due] += 1
             passed = np.flatnonzero(status[due])
-            x[due[passed]], f[due[passed]] = pick(x_due, passed), pick(f_due, passed)
-        size = np.abs(x)
-        largest, typical = np.maximum(largest, size), np.maximum(model.scale, size)
-        np.copyto(typical, largest, where=typical == 0)
+            put(x, due[passed], pick(x_due, passed))
+            put(f, due[passed], pick(f_due, passed))
+        kernels.run(kernels.follow, x.shape, typical, largest, model.scale, x)
         stays = (status == UNDECIDED) & (damping > 0) & (tests < _MOST_TESTS) & (nit < budget)
         if (leaving := np.flatnonzero(~stays)).size:
             rows = active[leaving]
-            end.x[rows], end.f[rows] = pick(x, leaving), pick(f, leaving)
+            put(end.x, rows, pick(x, leaving))
+            put(end.f, rows, pick(f, leaving))
             end.status[rows], end.nit[rows] = status[leaving], nit - (damping[leaving] == 0)
             kept = np.flatnonzero(stays)
             subset = subset.part(kept)
@@ -91,8 +112,8 @@ def _step(
     is_damped: bool,
 ) -> _Step:
     """Halve each member's ``damping`` until its step passes. One that finds none stays at x."""
-    weights = np.maximum(model.scale, np.abs(c))
-    weights[weights == 0] = np.inf  # an unknown with no scale yet cannot veto the step
+    weights = np.empty_like(c)
+    kernels.run(kernels.weigh, c.shape, weights, model.scale, c)
     size = norms(c, weights)
 
     def attempt(which: Indices) -> tuple[_Step, NDArray[np.bool_]]:
@@ -107,7 +128,7 @@ def _step(
         return _Step(trial, value, correction, length), after < limit
 
     found, has_step = None, np.zeros(len(x), bool)
-    which = np.flatnonzero(np.isfinite(size))
+    which = np.flatnonzero(np.isfinite(size) & (damping > 0))
     while which.size:
         tried, passes = attempt(which)
         if found is None and which.size == len(x):

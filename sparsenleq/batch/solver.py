@@ -1,4 +1,4 @@
-"""`solve_batch`: damped and then undamped Newton steps together, and `solve` for the rest."""
+"""`solve_batch`: damped and then global Newton steps together, and `solve` for the rest."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
 from sparsenleq.batch.convergence import UNDECIDED
+from sparsenleq.batch.linearisation import pick, put
 from sparsenleq.batch.members import Indices, Members, Subset
-from sparsenleq.batch.newton import Outcome, iterate
+from sparsenleq.batch.newton import Outcome, Stage, iterate
 from sparsenleq.residual.options import Options
 from sparsenleq.solver import solve
 from sparsenleq.status import Status
@@ -60,7 +61,7 @@ def solve_batch(
         An absolute tolerance that broadcasts to ``x0``. An unknown is right if its error is
         within ``atol + xtol * abs(x)``.
     max_iter : int, optional
-        The most steps of each member, in all. By default it gets 100 in the batch and 300 alone.
+        The most steps of each member, in all. By default it gets 150 in the batch and 300 alone.
 
     Returns
     -------
@@ -90,9 +91,9 @@ def solve_batch(
     members = Members(fun, x0, args, options)
     with np.errstate(all="ignore"):  # overflow and NaN at a trial point are routine
         end = _start(members)
-        for is_damped in (True, False):
+        for stage in Stage:
             for rows in _blocks(members, _unfinished(end, max_iter)):
-                _solve_together(members, rows, end, is_damped)
+                _solve_together(members, rows, end, stage)
         for row in _unfinished(end, max_iter):
             _solve_alone(members, int(row), end)
     end.status[end.status == UNDECIDED] = Status.MAX_ITER
@@ -110,17 +111,22 @@ def _start(members: Members) -> Outcome:
     """Evaluate F at x0. As in `solve`, a start at which it is exactly zero is accepted."""
     x, count = members.x0.copy(), len(members.x0)
     f, refusals = np.full_like(x, np.nan), {}
-    finite = np.flatnonzero(np.isfinite(x).all(axis=1))
+    finite = np.flatnonzero(_everywhere(np.isfinite(x)))
     for rows in _blocks(members, finite):
         subset = Subset(members, rows)
-        f[rows] = subset.residual(x[rows])
+        put(f, rows, subset.residual(pick(x, rows)))
         refusals |= subset.refusals
     if refusals and len(refusals) == finite.size:
         raise refusals[finite[0]]
     status = np.full(count, UNDECIDED, np.int64)
-    status[~f.any(axis=1)] = Status.ROUNDING_LEVEL
-    status[~np.isfinite(f).all(axis=1)] = Status.DOMAIN_ERROR
+    status[_everywhere(f == 0)] = Status.ROUNDING_LEVEL
+    status[~_everywhere(np.isfinite(f))] = Status.DOMAIN_ERROR
     return Outcome(x, f, status, np.zeros(count, np.int64))
+
+
+def _everywhere(holds: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Whether each row is all true. NumPy reduces slowly along a short last axis."""
+    return np.asarray(np.ascontiguousarray(holds.T).all(axis=0))
 
 
 def _unfinished(end: Outcome, max_iter: int | None) -> Indices:
@@ -133,16 +139,18 @@ def _blocks(members: Members, rows: Indices) -> list[Indices]:
     return [rows[k : k + size] for k in range(0, rows.size, size)]
 
 
-def _solve_together(members: Members, rows: Indices, end: Outcome, is_damped: bool) -> None:
-    """One stage from x0. Undamped steps can end anywhere, so only their roots are kept."""
+def _solve_together(members: Members, rows: Indices, end: Outcome, stage: Stage) -> None:
+    """One stage from x0. Global steps can end anywhere, so only their roots are kept."""
+    is_damped = stage is Stage.DAMPED
     subset, x0 = Subset(members, rows), members.x0.take(rows, axis=0)
     f0 = end.f.take(rows, axis=0) if is_damped else subset.residual(x0)
     budget = np.full(rows.size, _STEPS_TOGETHER, np.int64)
     if (max_iter := members.options.max_iter) is not None:
         budget = np.minimum(budget, float(max_iter) - end.nit[rows]).astype(np.int64)
-    x, f, status, nit = iterate(subset, x0, f0, budget, is_damped)
-    kept = slice(None) if is_damped else status != UNDECIDED
-    end.x[rows[kept]], end.f[rows[kept]] = x[kept], f[kept]
+    x, f, status, nit = iterate(subset, x0, f0, budget, stage)
+    kept = np.flatnonzero(is_damped | (status != UNDECIDED))
+    put(end.x, rows[kept], pick(x, kept))
+    put(end.f, rows[kept], pick(f, kept))
     end.status[rows] = status
     end.nit[rows] += nit
 
