@@ -28,6 +28,7 @@ METHODS = [
 SECTIONS = {
     "Solving": [snl.solve, snl.Solver, snl.Result, snl.Status, snl.PETScSolver],
     "Parameters": [snl.continuation, snl.Branch, snl.sensitivity],
+    "Batches": [snl.solve_batch],
     "Boundary value problems": [snl.solve_bvp, snl.BVPResult],
     "Exact derivatives": [snl.differentiate, snl.rows],
     "Inspecting a residual": [snl.detect_sparsity, snl.check_jacobian, snl.JacobianCheck],

@@ -7,6 +7,7 @@ from examples import (
     grid_from_residual,
     jitted_jvp,
     linear_operator,
+    reactor_sweep,
     time_stepping,
 )
 
@@ -30,6 +31,10 @@ def test_jitted_jvp():
 def test_grid_from_residual(tmp_path):
     assert grid_from_residual.main(40, tmp_path / "surface.png") < 2e-3
     assert (tmp_path / "surface.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_reactor_sweep():
+    assert reactor_sweep.main(200) < 1e-8
 
 
 def test_time_stepping():

@@ -16,9 +16,9 @@ from sparsenleq import problems
 
 ROOT = Path(__file__).parents[1]
 LAYERS = """
-    __main__ __init__ precompile problems bvp continuation sensitivity solver inspection derivatives
-    driver diagnosis stopping methods path globalization quasi_newton model jacobian sparsity
-    residual tangent linear core branch result status
+    __main__ __init__ precompile problems batch bvp continuation sensitivity solver inspection
+    derivatives driver diagnosis stopping methods path globalization quasi_newton model jacobian
+    sparsity residual tangent linear core branch result status
 """.split()  # noqa: SIM905
 
 
@@ -77,7 +77,7 @@ def test_code_in_the_manual_runs(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["solver", "continuation", "sensitivity", "derivatives", "bvp.solver"]
+    "name", ["solver", "continuation", "sensitivity", "derivatives", "bvp.solver", "batch.solver"]
 )
 def test_examples_in_the_docstrings(name):
     failed, attempted = doctest.testmod(sys.modules[f"sparsenleq.{name}"])

@@ -21,7 +21,8 @@ _PASSES = 4  # over a member's matrix: about the work of a kernel, in vector ent
 def run(kernel: Callable[..., None], shape: tuple[int, ...], *args: Any) -> None:
     """Run a kernel on the threads, for ``shape`` = (members, n)."""
     count, n = shape
-    split(kernel, count, unrolled(np.arange(n), count * n), *args, cost=_PASSES * n * n)
+    cost = _PASSES * n * n
+    split(kernel, count, unrolled(np.arange(n), count * cost), *args, cost=cost)
 
 
 @exact
@@ -63,9 +64,16 @@ def find_scales(
 
 @exact
 def factorise(
-    lo: int, hi: int, unknowns: Any, A: Array, order: Indices, sign: Array, scale: Array, weight: Array
+    lo: int,
+    hi: int,
+    unknowns: Any,
+    A: Array,
+    order: Indices,
+    sign: Array,
+    scale: Array,
+    weight: Array,
 ) -> None:
-    """Overwrite A with L and U, whose row i comes from row ``order[i]``. 
+    """Overwrite A with L and U, whose row i comes from row ``order[i]``.
 
     ``sign`` gets that of det A, and ``weight`` is scratch.
     Pivots are chosen as if the rows of A diag(scale) had equal norms, so units do not matter.

@@ -17,6 +17,7 @@ _SUBSETS = (
     "solve_batch calls it with any subset of the members, stacked along the first axis, so data "
     "that differ between members must be arrays in args."
 )
+_COMPLEX = "fun gave complex values for real unknowns. Start from a complex x0, such as x0 + 0.1j"
 
 
 class Members:
@@ -172,7 +173,9 @@ class Subset:
             refusal = error
         else:
             array = check(value, len(x))
-            if array.dtype.kind == "c" and not self.members.is_complex:  # as from a complex root
+            if array.dtype.kind == "c" and not self.members.is_complex:  # as (-1.0) ** 0.5 is
+                for row in self.rows[(array.imag != 0).reshape(len(x), -1).any(axis=1)]:
+                    self.refusals[int(row)] = ValueError(_COMPLEX)
                 array = np.where(array.imag == 0, array.real, np.nan)
             out[...] = array
             return

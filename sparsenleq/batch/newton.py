@@ -53,9 +53,7 @@ class _Step(NamedTuple):
     damping: Array  # zero where no step was found
 
 
-def iterate(
-    subset: Subset, x: Array, f: Array, budget: NDArray[np.int64], stage: Stage
-) -> Outcome:
+def iterate(subset: Subset, x: Array, f: Array, budget: NDArray[np.int64], stage: Stage) -> Outcome:
     """Take at most ``budget`` steps, which is at least one, from x, where F is f."""
     count = len(x)
     end = Outcome(x.copy(), f.copy(), np.full(count, UNDECIDED, np.int64), np.zeros_like(budget))

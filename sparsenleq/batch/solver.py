@@ -18,7 +18,7 @@ from sparsenleq.status import Status
 
 _STEPS_TOGETHER = 50  # in each stage: enough to halve an unknown through 13 decades and converge
 _STEPS_ALONE = 300  # by default: enough for every stage of `solve` to have had a turn
-_BLOCK_ENTRIES = 2**18  # in the Jacobians of a block, so that its arrays stay in the cache
+_BLOCK_ENTRIES = 2**19  # in the Jacobians of a block: this bounds the memory, and fills threads
 _SMALLEST_BLOCK = 64  # members; with fewer, the overhead of calling fun would dominate
 
 

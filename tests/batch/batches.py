@@ -36,7 +36,9 @@ def reactor(u, D):
 
 def is_reactor_root(u, D):
     """Whether y = 8 x, and the equation that this leaves for x changes sign within 1e-8 of it."""
-    below, above = (D * (1 - x) * np.exp(8 * x) - x for x in np.outer([1 - 1e-8, 1 + 1e-8], u[:, 0]))
+    below, above = (
+        D * (1 - x) * np.exp(8 * x) - x for x in np.outer([1 - 1e-8, 1 + 1e-8], u[:, 0])
+    )
     return (below * above < 0) & np.isclose(u[:, 1], 8 * u[:, 0], rtol=1e-8, atol=0)
 
 
