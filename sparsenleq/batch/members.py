@@ -17,7 +17,7 @@ _SUBSETS = (
     "solve_batch calls it with any subset of the members, stacked along the first axis, so data "
     "that differ between members must be arrays in args."
 )
-_COMPLEX = "fun gave complex values for real unknowns. Start from a complex x0, such as x0 + 0.1j"
+_COMPLEX = "real unknowns gave complex values. Start from a complex x0, such as x0 + 0.1j"
 
 
 class Members:
@@ -151,12 +151,17 @@ class Subset:
         self._fill(members.shaped(out), members.fun, members.checked_residual, x)
         return out
 
-    def jacobian(self, x: Array) -> Array:
-        """The user's J for each member, on the real unknowns."""
+    def given_jacobian(self, x: Array) -> NDArray[Any]:
+        """The user's J for each member, and NaN where it is undefined."""
         members, n = self.members, self.members.unknowns
         J = np.empty((len(x), n, n), members.given.dtype)
         self._fill(J, members.options.jac, members.checked_jacobian, x)
-        if not members.is_complex:
+        return J
+
+    def jacobian(self, x: Array) -> Array:
+        """The same on the real unknowns."""
+        J, n = self.given_jacobian(x), self.members.unknowns
+        if not self.members.is_complex:
             return J
         real = np.empty((len(x), 2 * n, 2 * n))  # a + ib acts on (Re, Im) as [[a, -b], [b, a]]
         real[:, ::2, ::2] = real[:, 1::2, 1::2] = J.real

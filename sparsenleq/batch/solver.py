@@ -73,7 +73,7 @@ def solve_batch(
     Raises
     ------
     ValueError, TypeError
-        For bad input. If ``fun`` raises an error at every member's start, that is passed on.
+        For bad input. An error that ``fun`` or ``jac`` raises at every start is passed on.
 
     Examples
     --------
@@ -118,10 +118,23 @@ def _start(members: Members) -> Outcome:
         refusals |= subset.refusals
     if refusals and len(refusals) == finite.size:
         raise refusals[finite[0]]
+    if members.options.jac is not None:
+        _require_jacobian(members, finite)
     status = np.full(count, UNDECIDED, np.int64)
     status[_everywhere(f == 0)] = Status.ROUNDING_LEVEL
     status[~_everywhere(np.isfinite(f))] = Status.DOMAIN_ERROR
     return Outcome(x, f, status, np.zeros(count, np.int64))
+
+
+def _require_jacobian(members: Members, rows: Indices) -> None:
+    """An error that ``jac`` raises at every start is a mistake in it, and no member's fault."""
+    for k in range(0, rows.size, _SMALLEST_BLOCK):
+        subset = Subset(members, rows[k : k + _SMALLEST_BLOCK])
+        subset.given_jacobian(members.x0[subset.rows])
+        if len(subset.refusals) < subset.rows.size:
+            return
+    if rows.size:
+        raise subset.refusals[rows[-1]]
 
 
 def _everywhere(holds: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -158,7 +171,8 @@ def _solve_together(members: Members, rows: Indices, end: Outcome, stage: Stage)
 def _solve_alone(members: Members, row: int, end: Outcome) -> None:
     """The default method from x0, on the flattened member."""
     options, shape = members.options, (1, *members.given.shape[1:])
-    args = members.args(np.array([row]))
+    alone = Subset(members, np.array([row]))
+    args = members.args(alone.rows)
 
     def fun(x: NDArray[Any]) -> NDArray[Any]:
         value = members.checked_residual(members.fun(x.reshape(shape), *args), 1).ravel()
@@ -166,7 +180,7 @@ def _solve_alone(members: Members, row: int, end: Outcome) -> None:
         return value.real if is_real else value
 
     def jac(x: NDArray[Any]) -> NDArray[Any]:
-        return members.checked_jacobian(options.jac(x.reshape(shape), *args), 1)[0, :, :]
+        return alone.given_jacobian(members.flat(x[None]))[0, :, :]
 
     result = solve(
         fun,
