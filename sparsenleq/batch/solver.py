@@ -110,7 +110,8 @@ def solve_batch(
 def _start(members: Members) -> Outcome:
     """Evaluate F at x0. As in `solve`, a start at which it is exactly zero is accepted."""
     x, count = members.x0.copy(), len(members.x0)
-    f, refusals = np.full_like(x, np.nan), {}
+    f = np.full_like(x, np.nan)
+    refusals: dict[int, Exception] = {}
     finite = np.flatnonzero(_everywhere(np.isfinite(x)))
     for rows in _blocks(members, finite):
         subset = Subset(members, rows)
