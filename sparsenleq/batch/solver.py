@@ -17,7 +17,7 @@ from sparsenleq.solver import solve
 from sparsenleq.status import Status
 
 _STEPS_TOGETHER = 50  # in each stage: enough to halve an unknown through 13 decades and converge
-_STEPS_ALONE = 300  # by default: enough for every stage of `solve` to have had a turn
+_STEPS_ALONE = 300  # by default: the fallbacks of `solve` get turns, and a hopeless member ends
 _BLOCK_ENTRIES = 2**19  # in the Jacobians of a block: this bounds the memory, and fills threads
 _SMALLEST_BLOCK = 64  # members; with fewer, the overhead of calling fun would dominate
 
