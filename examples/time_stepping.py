@@ -2,6 +2,9 @@
 
 u_t = u_xx + u (1 - u), by the Crank-Nicolson rule. The Solver finds the band once, and keeps its
 buffers and its factorisation from step to step, so most steps need no new Jacobian.
+
+The time step adapts. It is cut if the solve fails within a few iterations, or if the solution lies
+far from the straight line through the last two, which estimates the error.
 """
 
 import numba
@@ -26,18 +29,25 @@ def residual(u, out, old, left, right, h, dt):
         out[i] = u[i] - old[i] - dt * (bend / (2 * h * h) + mean * (1 - mean))
 
 
-def main(n: int = 100_000, steps: int = 100, dt: float = 0.05) -> float:
+def main(n: int = 100_000, end: float = 5.0, tolerance: float = 2e-4) -> float:
     x, h = np.linspace(-LENGTH / 2, LENGTH / 2, n, retstep=True)
-    solver = snl.Solver(residual, inplace=True)
-    u, calls, jacobians = front(x, 0.0), 0, 0
-    for step in range(1, steps + 1):
-        t = step * dt
-        result = solver.solve(u, args=(u, front(x[0], t), front(x[-1], t), h, dt))
-        if not result.success:
-            raise SystemExit(f"step {step}: {result.message}")
-        u, calls, jacobians = result.x, calls + result.nfev, jacobians + result.njev
-    error = np.abs(u - front(x, steps * dt)).max()
-    print(f"{steps} steps took {calls} residual calls and {jacobians} Jacobians")
+    solver = snl.Solver(residual, inplace=True, atol=tolerance / 1000, max_iter=6)
+    u, rate, t, dt = front(x, 0.0), np.zeros(n), 0.0, 1.0
+    steps = cuts = calls = jacobians = 0
+    while t < end:
+        dt = min(dt, end - t)
+        guess = u + dt * rate
+        result = solver.solve(guess, args=(u, front(x[0], t + dt), front(x[-1], t + dt), h, dt))
+        calls, jacobians = calls + result.nfev, jacobians + result.njev
+        departure = np.abs(result.x - guess).max()
+        if not result.success or departure > tolerance:
+            dt, cuts = dt / 4, cuts + 1
+            continue
+        u, rate, t, steps = result.x, (result.x - u) / dt, t + dt, steps + 1
+        if departure < tolerance / 5:
+            dt *= 2
+    error = np.abs(u - front(x, end)).max()
+    print(f"{steps} steps and {cuts} cuts took {calls} residual calls and {jacobians} Jacobians")
     print(f"largest error against the exact wave: {error:.1e}")
     return error
 
