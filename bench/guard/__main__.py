@@ -5,8 +5,8 @@
     python -m bench.guard OLD NEW     two commits; the same one twice gives its table
 
 `--only steps/ --only battery` selects a group and a case. The groups are models, banded, cases,
-cash-mazzia, steps, verdicts, hard-starts, small and collection. Each solve has a time limit, of
-15 s for most, so a busy machine can turn a slow success into MAX_TIME.
+cash-mazzia, steps, verdicts, hard-starts, small, collection, second and unseen. Each solve has a
+time limit, of 15 s for most, so a busy machine can turn a slow success into MAX_TIME.
 
 The cases are always those of the working tree. The records of commits and of the textbook loops are
 kept in build/guard. The column "textbook" has the calls of the better loop, where one reaches the

@@ -1,6 +1,6 @@
 """`CASES` maps each name, "group/case", to a function that builds the `Case`."""
 
-from bench.guard.groups import gallery, models, steps, verdicts
+from bench.guard.groups import blind, gallery, models, steps, verdicts
 
 GROUPS = {
     "models": models.GENERAL,
@@ -12,6 +12,8 @@ GROUPS = {
     "hard-starts": gallery.HARD_STARTS,
     "small": gallery.SMALL,
     "collection": gallery.COLLECTION,
+    "second": blind.SECOND,
+    "unseen": blind.UNSEEN,
 }
 CASES = {
     f"{group}/{name}": build for group, cases in GROUPS.items() for name, build in cases.items()
