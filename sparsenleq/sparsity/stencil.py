@@ -221,7 +221,7 @@ class _Survey:
 
     def _suspects(self, row: int, trial: Trial) -> Iterator[Indices]:
         """Groups of moved columns that a stray is likely to read, and that no trial has cleared."""
-        offsets, nearby = np.array(self._known()), np.arange(-_NEARBY, _NEARBY + 1)
+        offsets, nearby = np.array(self._known(), np.intp), np.arange(-_NEARBY, _NEARBY + 1)
         steps = np.concatenate([offsets, -offsets])
         for group in (
             row + offsets,  # wrapped around

@@ -4,6 +4,8 @@ import scipy.fft
 import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
+import sparsenleq as snl
+from sparsenleq import problems
 from sparsenleq.sparsity.colouring import colour_columns
 from sparsenleq.sparsity.detection import guess_structure, prove_structure
 from sparsenleq.sparsity.probe import Probe
@@ -271,3 +273,10 @@ def test_a_dense_column_costs_one_colour():
     assert colour_columns(star(100, 100) + entries(n, np.arange(n), 5000)).max() + 1 <= 7
     core = sp.block_array([[star(100, 100), np.ones((n, 1))]], format="csr")
     assert colour_columns(core).max() + 1 == 6
+
+
+def test_a_dense_row_beside_rows_that_hardly_respond():
+    """The first trials show no diagonal from which to explain the row that changes."""
+    problem = problems.get("penalty-1", 2000)
+    result = snl.solve(problem.fun, problem.x0, inplace=True)
+    assert result.success and np.allclose(result.x, 1, rtol=1e-7)
