@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sparsenleq.bifurcation.logbook import Logbook
+from sparsenleq.bifurcation.trace import Trace
 from sparsenleq.branch import Branch
 from sparsenleq.core import threads
 from sparsenleq.core.ranks import jointly, require_same
-from sparsenleq.driver.logbook import Logbook
-from sparsenleq.driver.trace import Trace
 from sparsenleq.residual.layout import numbers
 from sparsenleq.solver import Solver
 

@@ -13,9 +13,9 @@ from scipy.sparse.linalg import LinearOperator
 from sparsenleq.core import threads
 from sparsenleq.core.ranks import jointly, require_same
 from sparsenleq.core.vectors import Vector
-from sparsenleq.jacobian.parameter import parameter_jacobian
+from sparsenleq.gradients.parameter import parameter_jacobian
+from sparsenleq.gradients.regularity import is_regular
 from sparsenleq.model.linear_model import Model
-from sparsenleq.model.regularity import is_regular
 from sparsenleq.residual.layout import numbers
 from sparsenleq.solver import Solver
 from sparsenleq.status import MESSAGES, Status, Stop

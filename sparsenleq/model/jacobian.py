@@ -101,6 +101,10 @@ class Jacobian:
         self.solver.close()
         self.solver, self._shift = self._make_solver(), math.nan
 
+    def another_solver(self) -> LinearSolver:
+        """One of the user's kind, for other matrices like J. The caller closes it."""
+        return self._make_solver()
+
     def terms(self, v: Vector, out: Vector | None = None) -> Vector:
         """|J| |v|: the size of each row's terms, if the unknowns have the sizes v."""
         J, space = self.J, self._point.space

@@ -112,7 +112,7 @@ def test_field_in_any_numbering_with_a_global_parameter(m):
 @pytest.mark.parametrize("is_stored", [True, False])
 def test_every_row_reads_every_parameter(is_stored, monkeypatch):
     if not is_stored:
-        monkeypatch.setattr("sparsenleq.jacobian.parameter._MOST_ENTRIES", 0)
+        monkeypatch.setattr("sparsenleq.gradients.parameter._MOST_ENTRIES", 0)
     A, B = advection(30), np.random.default_rng(2).normal(size=(30, 200))
     p = np.linspace(1, 2, 200)
     x, dx_dp = derivative(lambda x, p: A @ x + x**3 - B @ np.sin(p), np.ones(30), p)

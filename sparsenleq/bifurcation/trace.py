@@ -2,8 +2,10 @@
 
 import math
 
+from sparsenleq.bifurcation.folds import locate_fold, may_hide_folds
+from sparsenleq.bifurcation.logbook import Logbook
+from sparsenleq.bifurcation.parametrised import Parametrised
 from sparsenleq.core.vectors import Vector
-from sparsenleq.driver.logbook import Logbook
 from sparsenleq.driver.polyalgorithm import Polyalgorithm, Stage, Start
 from sparsenleq.driver.run import Run
 from sparsenleq.methods.trust_region import TrustRegion
@@ -11,9 +13,7 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.jacobian import Jacobian
 from sparsenleq.model.linear_model import Model
 from sparsenleq.path.chart import Node
-from sparsenleq.path.folds import locate_fold, may_hide_folds
 from sparsenleq.path.follower import Follower, Pace
-from sparsenleq.path.parametrised import Parametrised
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.status import Status, Stop
 

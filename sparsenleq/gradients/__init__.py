@@ -1,0 +1,1 @@
+"""What `sensitivity` needs: a regular root, and the derivative of F in its parameters."""
