@@ -1,6 +1,6 @@
 """`CASES` maps each name, "group/case", to a function that builds the `Case`."""
 
-from bench.guard.groups import blind, gallery, models, steps, verdicts
+from bench.guard.groups import blind, gallery, models, steps, sweeps, verdicts
 
 GROUPS = {
     "models": models.GENERAL,
@@ -12,6 +12,7 @@ GROUPS = {
     "hard-starts": gallery.HARD_STARTS,
     "small": gallery.SMALL,
     "collection": gallery.COLLECTION,
+    "sweeps": sweeps.CASES,
     "second": blind.SECOND,
     "unseen": blind.UNSEEN,
 }

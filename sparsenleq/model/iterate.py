@@ -13,7 +13,8 @@ from sparsenleq.residual.point import Point
 from sparsenleq.residual.scales import Scales
 from sparsenleq.status import Stop
 
-_SHORT_OF = 0.01  # the part of the way to the edge of the domain that a step leaves
+SHORT_OF = 0.01
+"""The part of the way to zero, or to a bound, that a step leaves if it may not get there."""
 
 
 class Snapshot(NamedTuple):
@@ -114,10 +115,10 @@ class Iterate(Point):
         """
         x, trial = self.x, self.trial_x
         crosses = (np.sign(trial) != np.sign(x)) & ((x != 0) | (trial < 0))
-        trial[crosses] = _SHORT_OF * x[crosses]
+        trial[crosses] = SHORT_OF * x[crosses]
         if self.box is not None:
             at_bound = (trial != x) & ((trial == self.box.lower) | (trial == self.box.upper))
-            trial[at_bound] += _SHORT_OF * (x - trial)[at_bound]
+            trial[at_bound] += SHORT_OF * (x - trial)[at_bound]
             crosses |= at_bound
         return self.space.any(crosses.any())
 

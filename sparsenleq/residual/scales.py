@@ -42,11 +42,12 @@ class Scales:
 
     def __init__(self, space: Space, fields: Fields | None = None) -> None:
         self._space, self.fields = space, fields or Fields(space)
+        self._measured: Vector | None = None
         self.field, self.typical = space.empty(), space.empty()
 
     def start(self, x: Vector) -> None:
         self.are_guessed, self.among_kinks, self._are_own = True, False, False
-        self._has_zero_field = self._guess(x, self.typical)
+        self._has_zero_field, self._measured = self._guess(x, self.typical), None
         np.copyto(self.field, self.typical)
 
     def copy(self) -> "Scales":
@@ -55,8 +56,10 @@ class Scales:
         return twin
 
     def at_start(self, x0: Vector, out: Vector) -> Vector:
-        """The typical values that x0 suggests."""
+        """The typical values that x0 suggests, as the first differences have corrected them."""
         self._guess(x0, out)
+        if self._measured is not None:
+            np.minimum(out, self._measured, out=out, where=x0 == 0)
         return out
 
     def _guess(self, x: Vector, out: Vector) -> bool:
@@ -112,6 +115,8 @@ class Scales:
             np.copyto(self.field, self.typical)
         changes = self._space.any(where.any())
         self._are_own |= changes
+        if changes and self.are_guessed:
+            self._measured = self.typical.copy()
         return changes
 
     def sizes(self, x: Vector, out: Vector | None = None) -> Vector:

@@ -8,7 +8,7 @@ can be trusted (`existence`). Singular, noisy and kinked roots are left to `rare
 import numpy as np
 
 from sparsenleq.core.vectors import Vector
-from sparsenleq.model.iterate import Iterate
+from sparsenleq.model.iterate import SHORT_OF, Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.refinement import Need, Refinement, is_wrong_along_correction
 from sparsenleq.status import Status
@@ -119,7 +119,8 @@ class ConvergenceTest:
             return lack
         if monitor.idle_candidates >= _FEW_CANDIDATES:
             return self._review(monitor)
-        return Candidate(c, unresolved)
+        x = self._point.x  # in a dead core, full steps swing about the root at zero
+        return Candidate(np.where((x > 0) & (c > x), (1 - SHORT_OF) * x, c), unresolved)
 
     def _at_zero_residual(self, tolerance: ErrorTolerance, monitor: Monitor) -> Outcome:
         """F is zero to the last bit, which underflow and cancellation can bring about too."""

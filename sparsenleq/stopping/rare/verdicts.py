@@ -74,7 +74,7 @@ def at_kink(point: Iterate, model: Model, c: Vector, tolerance: ErrorTolerance) 
     if (
         has_closed_in
         and _has_slope_everywhere(point, model, c)
-        and all_cross(point, rows, BEYOND * widths, BEYOND, _LINES)
+        and all_cross(point, rows, BEYOND**2 * widths, BEYOND, _LINES)
     ):
         return (
             None if singular.has_run_off(point, model) else Converged(Status.STEP_TOLERANCE, True)
@@ -89,18 +89,21 @@ def _negligible_rows(point: Iterate, model: Model, negligible: float) -> Rows:
 
 
 def _has_slope_everywhere(point: Iterate, model: Model, c: Vector) -> bool:
-    """Whether F responds as much as J promises, roughly, even where J is worst."""
+    """Whether F responds as much as J promises, roughly, even where J is worst.
+
+    This is measured by fields, since a kink upstream disturbs a tail by far more than its size.
+    """
+    x, scales = point.x, point.scales
     with point.pool.take(2) as (v, defect):
-        box = next(existence.boxes(point, model, c, None, v))
-        d = v.copy()
+        d = next(existence.boxes(point, model, c, None, v)).copy()
+        box, width = np.abs(d), scales.max_norm(x, d)
         for _ in range(_POWER_STEPS):
-            if (error := existence.gain_error(point, model, d, box, defect)) == math.inf:
+            if existence.gain_error(point, model, d, box, defect) == math.inf:
                 return False
-            gain = point.space.norm((d + defect) / box) / point.space.norm(d / box)
-            if not _LEAST_GAIN < gain < _MOST_GAIN:
+            if not _LEAST_GAIN < scales.norm(x, d + defect) / scales.norm(x, d) < _MOST_GAIN:
                 return False
-            if error > 0:
-                scale(d, 1 / error, defect)
+            if (error := scales.max_norm(x, defect)) > 0:
+                np.clip(width / error * defect, -box, box, out=d)
     return True
 
 
