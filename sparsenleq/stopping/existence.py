@@ -32,6 +32,9 @@ BEYOND = 4.0
 USUAL = 8.0
 """Its usual width, in difference steps."""
 
+WIDE = 2.0**-12
+"""A width, relative to the scales, at which noise of single precision does not show."""
+
 GAIN_ERROR = 0.5
 """With gains within this of 1, and v >= 4 c, each G_j changes sign."""
 
@@ -41,7 +44,6 @@ PROVEN = 2.0**-7
 _LINEAR = 2.0**-12  # gains this near to 1 leave no room for a flat direction
 _ROUTINE = 32  # moves of x; after more, further probes add little to the cost, and may be needed
 _MOST_PROBES = 20  # errors of GAIN_ERROR leave no room after so many
-_WIDE = 2.0**-12  # of the scales; noise of single precision does not show at this width
 _NARROWEST = 64.0  # units in the last place
 _TIGHT = 1e-3  # the relative residual of an iterative solve without a good preconditioner
 _SAMPLE_MARGIN = 8.0  # one random sample of an error is seldom smaller than another by more
@@ -79,7 +81,7 @@ def has_simple_root(
                 or gain_error(point, model, np.negative(v, out=v), box, defect) <= GAIN_ERROR
             ):
                 return True
-            if model.is_stale or point.norm == 0:
+            if model.is_stale:
                 break
     return False
 
@@ -131,7 +133,7 @@ def boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector) 
     least = BEYOND * np.maximum(np.abs(c), uncertainty(point, model) if u is None else u)
     least *= 2 * np.abs(point.space.random(_BOX_SEED, v))
     own = np.where(x == 0, point.sizes(), np.abs(x))
-    for widths in (width * own, _NARROWEST * eps * own, _WIDE * point.sizes()):
+    for widths in (width * own, _NARROWEST * eps * own, WIDE * point.sizes()):
         np.copysign(np.maximum(widths, least), c, out=v)
         yield np.maximum(np.abs(v), _NARROWEST * EPS * scales.fields.exist * scales.field)
 

@@ -59,7 +59,8 @@ def _height(point: Point, d: Vector) -> Vector:
 
 def _one_sided(point: Point, level: Level, w: Vector) -> tuple[Rows, Vector]:
     """The rows that are level against w and have risen at x + w, and the most that is level."""
-    beyond, back = _height(point, -_BEYOND * w), _height(point, w)
+    beyond = np.maximum(*(_height(point, -part * _BEYOND * w) for part in (1, 0.5)))
+    back = _height(point, w)  # among thousands of rows, a single sample is zero in some by chance
     rounding = level.noise + (EPS + _FAR_NOISE * point.relative(w)) * level.rise
     bound = np.maximum(rounding, _CLEAR * beyond / _BEYOND)
     near = _height(point, -_HIDDEN * w)  # rounding errors are as large here, or zero

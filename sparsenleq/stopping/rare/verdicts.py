@@ -94,9 +94,9 @@ def _has_slope_everywhere(point: Iterate, model: Model, c: Vector) -> bool:
     This is measured by fields, since a kink upstream disturbs a tail by far more than its size.
     """
     x, scales = point.x, point.scales
-    with point.pool.take(2) as (v, defect):
-        d = next(existence.boxes(point, model, c, None, v)).copy()
-        box, width = np.abs(d), scales.max_norm(x, d)
+    box = existence.WIDE * point.sizes()
+    d, width = np.copysign(box, c), scales.max_norm(x, box)
+    with point.pool.take(1) as (defect,):
         for _ in range(_POWER_STEPS):
             if existence.gain_error(point, model, d, box, defect) == math.inf:
                 return False
