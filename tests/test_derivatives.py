@@ -104,7 +104,6 @@ def test_named_linear_algebra_is_what_runs(solver, preconditioner, sign):
 
 
 @pytest.mark.parametrize("solver", ["banded", "direct"])
-@pytest.mark.filterwarnings("ignore:jvp is not used")
 @pytest.mark.parametrize("given", ["nothing", "jvp", "jac"])
 def test_named_direct_solver(solver, given):
     system = Cubic(convection(24))
@@ -125,7 +124,7 @@ def test_named_direct_solver(solver, given):
 )
 def test_auto_picks_the_krylov_method_from_what_it_sees(A, expected):
     system = Cubic(A, c=1e-4)
-    assert system.solve(jvp=system.jvp).linear_solver == expected
+    assert system.solve(jvp=system.jvp, preconditioner=None).linear_solver == expected
 
 
 def test_users_linear_solver_gets_a_scipy_matrix():

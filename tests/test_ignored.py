@@ -17,7 +17,7 @@ IDENTITY = sparse.eye_array(30)
     [
         ("norm", {"norm": 2}),
         ("xtol", {"xtol": 1e-3, "ftol": 1e-9}),
-        ("jvp", {"jvp": SYSTEM.jvp, "linear_solver": "direct"}),
+        ("jvp", {"jac": SYSTEM.jac, "jvp": SYSTEM.jvp, "linear_solver": "direct"}),
         ("jac", {"jac": SYSTEM.jac, "jvp": SYSTEM.jvp, "preconditioner": IDENTITY}),
         ("bandwidth", {"jac": SYSTEM.jac(SYSTEM.root), "bandwidth": (1, 1)}),
         ("vjp", {"vjp": SYSTEM.vjp, "method": "broyden"}),

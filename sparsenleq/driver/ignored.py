@@ -39,7 +39,8 @@ def _by_other_arguments(options: Options) -> Reasons:
     else:
         yield ("xtol",), "with ftol, success is judged by the residual alone"
     if options.factorises:
-        yield ("jvp", "vjp"), "a direct linear_solver works on the entries of the Jacobian"
+        unused = ("vjp",) if options.jac is None else ("jvp", "vjp")
+        yield unused, "a direct linear_solver works on the entries of the Jacobian"
     elif options.jvp is not None and options.ignores_entries:
         yield ("jac", *_HINTS), "jvp gives the products, and no preconditioner is to be built"
     jac = options.jac

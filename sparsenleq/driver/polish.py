@@ -40,7 +40,7 @@ def polish(point: Iterate, model: Model, history: History, end: Converged) -> No
                 _LOOSE_SPARE
                 if model.error > LOOSE
                 else math.inf
-                if is_small or has_vanished
+                if is_small or has_vanished or not model.jacobian(or_earlier=True).is_stored
                 else _SPARE
             )
             if not 1 <= model.needed <= spare:

@@ -4,7 +4,6 @@ from scipy.sparse import csr_array
 
 from sparsenleq.jacobian import check, omissions
 from sparsenleq.jacobian.base import Approximated, JacobianSource
-from sparsenleq.jacobian.coloured import Coloured
 from sparsenleq.jacobian.compression import BandCompression, Compression, DistributedCompression
 from sparsenleq.jacobian.steps import Steps
 from sparsenleq.jacobian.structure import Structured, require_within, thinned
@@ -19,14 +18,14 @@ _TINY = 40  # unknowns; GMRES on products is exact in fewer calls than a search 
 
 
 class _OnRows(Structured):
-    def _using(self, rows: csr_array) -> Coloured:
+    def _using(self, rows: csr_array) -> JacobianSource:
         space = self.point.space
         compression: Compression
         if (widths := narrow_band(rows, space)) is not None:
             compression = BandCompression(space, *widths)
         else:
             compression = DistributedCompression(space, rows)
-        return Coloured(self.point, self._steps, compression)
+        return self._coloured(compression)
 
 
 class HintedRows(_OnRows):

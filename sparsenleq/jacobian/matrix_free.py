@@ -1,4 +1,7 @@
-"""Products with the Jacobian from differences of F along one direction."""
+"""Products with the Jacobian from differences of F along one direction.
+
+Brown and Saad, "Hybrid Krylov methods for nonlinear systems of equations" (1990).
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -13,6 +16,9 @@ from sparsenleq.linear.operator import Apply, Operator, Products
 from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
 
+_DWARFED = 2.0**10  # a step that is shorter by more leaves a product fewer than five digits
+_LONGER, _LINEAR = 16.0, 0.01  # a second step, and how well its quotient agrees if F is linear
+
 
 class Differences(JacobianSource):
     """A source that differences F with these steps, and can refine them."""
@@ -20,9 +26,53 @@ class Differences(JacobianSource):
     def __init__(self, point: Point, steps: Steps) -> None:
         super().__init__(point)
         self._steps = steps
+        self._tested_at, self._is_linear = -1, False
 
     def apply(self, v: Vector, out: Vector) -> None:
-        difference_product(self.point, self._steps, v, out)
+        """out = J v, by a step that is lengthened if F does not notice it."""
+        point, steps = self.point, self._steps
+        if point.residual.exact_products(point.x, v, None, out[np.newaxis]):
+            return
+        if not 1e-290 < (length := point.relative(v)) < math.inf:
+            out.fill(0.0 if length < math.inf else math.nan)
+            return
+        length, step = self._length(v, length), steps.relative
+        derivative = central_derivative if steps.central else directional_derivative
+        for attempt, growth in enumerate(GROWTH):
+            t = 2.0 ** min(max(math.frexp(step)[1] - math.frexp(length)[1], -1000), 1000)
+            if (size := derivative(point, v, t, out)) == math.inf:
+                if attempt == 0:
+                    raise Stop(Status.DOMAIN_ERROR)
+                break
+            if size * t > LOST * point.max_residual:
+                return
+            step *= growth
+            if attempt > 0:  # the sizes may be tiny by chance
+                step = max(step, steps.relative * length / point.space.max_norm(v))
+        out.fill(0.0)
+
+    def _length(self, v: Vector, longest: float) -> float:
+        """The size of v relative to x, given its largest entry relative to its unknown's size.
+
+        If that belongs to a tiny unknown, as in a tail or at a rounded zero, its step is lost in
+        the rounding of the others. Brown and Saad's mean, v'v / |v|'sizes, then takes its place,
+        unless F proves to be curved over that step. Two calls at each point decide.
+        """
+        point, space = self.point, self.point.space
+        largest = space.max_norm(v)
+        if longest * point.max_x <= _DWARFED * largest:
+            return longest
+        with point.pool.take(2) as (a, b):
+            np.abs(scale(a, 1 / largest, v), out=a)
+            mean = largest * space.dot(a, a) / space.dot(a, point.sizes(b))
+            if longest <= _DWARFED * mean:
+                return longest
+            if self._tested_at != point.version:
+                self._tested_at, t = point.version, self._steps.relative / mean
+                directional_derivative(point, v, t, a)
+                directional_derivative(point, v, _LONGER * t, b)
+                self._is_linear = space.norm(axpy(-1.0, a, b)) < _LINEAR * space.norm(a)
+        return mean if self._is_linear else longest
 
     def refined(self) -> JacobianSource | None:
         return self if self._steps.make_central() else None
@@ -97,27 +147,3 @@ def central_derivative(point: Point, v: Vector, t: float, out: Vector) -> float:
         )
         combine(out, 0.5, out, 0.5, behind)
     return size
-
-
-def difference_product(point: Point, steps: Steps, v: Vector, out: Vector) -> None:
-    """out = J v, by a step that is lengthened if F does not notice it."""
-    if point.residual.exact_products(point.x, v, None, out[np.newaxis]):
-        return
-    length = point.relative(v)
-    if not 1e-290 < length < math.inf:
-        out.fill(0.0 if length < math.inf else math.nan)
-        return
-    step = steps.relative
-    for attempt, growth in enumerate(GROWTH):
-        t = 2.0 ** min(max(math.frexp(step)[1] - math.frexp(length)[1], -1000), 1000)
-        size = (central_derivative if steps.central else directional_derivative)(point, v, t, out)
-        if size == math.inf:
-            if attempt == 0:
-                raise Stop(Status.DOMAIN_ERROR)
-            break
-        if size * t > LOST * point.max_residual:
-            return
-        step *= growth
-        if attempt > 0:  # the sizes may be tiny by chance
-            step = max(step, steps.relative * length / point.space.max_norm(v))
-    out.fill(0.0)

@@ -1,5 +1,6 @@
 """From the user's derivatives and hints to a source of the Jacobian."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -13,13 +14,13 @@ from sparsenleq.jacobian.hints import has_global_columns, hinted
 from sparsenleq.jacobian.matrix_free import MatrixFree
 from sparsenleq.jacobian.rows import TracedRows
 from sparsenleq.jacobian.steps import StepRule, Steps
-from sparsenleq.jacobian.structure import Detected
+from sparsenleq.jacobian.structure import MODERATE, Detected, Hinted, OnDemand
 from sparsenleq.jacobian.supplied import SuppliedJacobian, SuppliedProducts
 from sparsenleq.linear.distributed import distributed
 from sparsenleq.linear.matrices import Band, Dense, Sparse, bandwidth, is_narrow
 from sparsenleq.linear.operator import Apply, Operator, Products
 from sparsenleq.residual.operators import UserOperators, is_constant
-from sparsenleq.residual.options import Options
+from sparsenleq.residual.options import Options, Preconditioning
 from sparsenleq.residual.point import Point
 from sparsenleq.residual.rows import RowResidual
 from sparsenleq.residual.user import UserResidual
@@ -30,6 +31,8 @@ _NO_DIRECT_SOLVER = (
     'use PETScSolver(pc_type="lu")'
 )
 _ALWAYS_DENSE = 50  # unknowns; with fewer, a dense jac is not searched for a band
+_FULL = 1 / 4  # the share of nonzero entries from which it is not either
+_MOSTLY_ZERO = 1 / 32  # ... and below which a sparse LU is the faster, unless it fills in entirely
 
 
 def select_source(point: Point, user: UserResidual, rule: StepRule | None) -> JacobianSource:
@@ -44,38 +47,45 @@ def select_source(point: Point, user: UserResidual, rule: StepRule | None) -> Ja
     def transpose(forward: Apply | None, x: Vector) -> Apply | None:
         return operators.product("vjp", x) or (forward if options.symmetric else None)
 
-    products: JacobianSource
-    products = matrix_free = MatrixFree(point, steps, transpose)
+    from_products = partial(_from_products, steps=steps, user=user)
+    products: JacobianSource = MatrixFree(point, steps, transpose)
     if options.jvp is not None:
         jvp = partial(operators.product, "jvp")
         products = SuppliedProducts(point, jvp, lambda x: transpose(jvp(x), x))
-    differences: JacobianSource | None = hinted(matrix_free, steps, options, user.layout)
-    if differences is None:
-        needless = options.jac is not None or options.jvp is not None or options.ignores_entries
-        if options.wants_entries or not needless:
-            differences = (Detected if options.comm is None else DetectedRows)(
-                matrix_free, steps, options
-            )
-    if options.jac is not None:
+    if options.jac is None:
+        return from_products(products)
+    hinted(products, steps, options, user.layout)  # a bad hint is refused even if it is not needed
 
-        def jac(x: Vector) -> Operator:
-            J = _stored(point, options, operators.jacobian(x))
-            if J.is_stored or J.has_transpose:
-                return J
-            return Products(point.space.n, J.apply, transpose(J.apply, x))
+    def jac(x: Vector) -> Operator:
+        J = _stored(point, options, operators.jacobian(x))
+        if J.is_stored or J.has_transpose:
+            return J
+        return Products(point.space.n, J.apply, transpose(J.apply, x))
 
-        given = SuppliedJacobian(point, jac, is_constant(options.jac))
-        return _ByFirstJacobian(given, products, differences, options)
-    return _combined(products, differences, options)
+    given = SuppliedJacobian(point, jac, is_constant(options.jac))
+    return _ByFirstJacobian(given, products, from_products, options)
+
+
+def _from_products(products: JacobianSource, steps: Steps, user: UserResidual) -> JacobianSource:
+    """The products of J, by differences or from the user, with the entries that are of use."""
+    options = user.options
+    if (entries := hinted(products, steps, options, user.layout)) is not None:
+        return _combined(products, entries, options)
+    if options.wants_entries or not (products.is_supplied or options.ignores_entries):
+        if options.comm is None:
+            return Detected(products, steps, options)
+        return _combined(products, DetectedRows(products, steps, options), options)
+    may_choose = options.preconditioning is Preconditioning.AUTOMATIC and options.may_iterate
+    if may_choose and options.comm is None and not options.uses_petsc:
+        return OnDemand(products, steps, options)
+    return products
 
 
 def _combined(
-    products: JacobianSource, entries: JacobianSource | None, options: Options
+    products: JacobianSource, entries: JacobianSource, options: Options
 ) -> JacobianSource:
     """``entries`` stand for J itself, unless the user's products are better than they are."""
-    if entries is None:
-        return products
-    is_hinted_band = options.bandwidth is not None and not entries.is_supplied
+    is_hinted_band = options.bandwidth is not None and isinstance(entries, Hinted)
     if options.factorises and options.comm is not None and not is_hinted_band:
         raise ValueError(_NO_DIRECT_SOLVER)
     if products.is_supplied and not options.factorises:
@@ -90,23 +100,27 @@ class _ByFirstJacobian(Deferred):
         self,
         given: JacobianSource,
         products: JacobianSource,
-        differences: JacobianSource | None,
+        from_products: Callable[[JacobianSource], JacobianSource],
         options: Options,
     ) -> None:
         super().__init__(given.point)
-        self._given, self._products, self._differences = given, products, differences
+        self._given, self._products, self._from_products = given, products, from_products
         self._options = options
         self.is_supplied = True
 
     def choose(self) -> JacobianSource:
         given, products, options = self._given, self._products, self._options
         if not (J := given.linearise()).is_stored:
-            return _combined(products if options.jvp else given, self._differences, options)
+            return self._from_products(products if options.jvp else given)
         if options.comm is None or not isinstance(J, Sparse):
             return _combined(products, given, options)
         if options.factorises:
             raise ValueError(_NO_DIRECT_SOLVER)
         return Approximated(products, given)  # the matrix is only the rank's own block
+
+    @property
+    def structure_version(self) -> int:  # type: ignore[override]
+        return 0 if self._chosen is None else self._chosen.structure_version
 
 
 def _stored(point: Point, options: Options, J: Any) -> Operator:
@@ -119,11 +133,12 @@ def _stored(point: Point, options: Options, J: Any) -> Operator:
     if options.comm is not None:
         A, space = sparse.csr_array(J), point.space
         return distributed(A, space) if has_global_columns(A, space, "jac") else Sparse(A)
-    full = not is_sparse and (len(J) < _ALWAYS_DENSE or np.count_nonzero(J) > J.size / 4)
+    share = 0.0 if is_sparse else np.count_nonzero(J) / J.size
+    full = not is_sparse and (len(J) < _ALWAYS_DENSE or share > _FULL)
     if not is_sparse and (callable(options.linear_solver) or (full and not options.wants_band)):
         return Dense(J)
     A = sparse.csr_array(J)
     widths = bandwidth(A)
     if options.wants_band or is_narrow(A, *widths):
         return Band.of(A, *widths)
-    return Sparse(A) if is_sparse else Dense(J)
+    return Sparse(A) if is_sparse or (len(J) > MODERATE and share < _MOSTLY_ZERO) else Dense(J)

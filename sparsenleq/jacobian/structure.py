@@ -11,6 +11,7 @@ from sparsenleq.jacobian.borders import Bordered, without_global_term
 from sparsenleq.jacobian.coloured import Coloured
 from sparsenleq.jacobian.compression import Compression, SparseCompression, compression_for
 from sparsenleq.jacobian.steps import Steps
+from sparsenleq.jacobian.supplied import Assembled
 from sparsenleq.linear.matrices import Dense, Matrix
 from sparsenleq.linear.operator import Operator
 from sparsenleq.residual.options import Options
@@ -34,12 +35,12 @@ _DENSE_AT_NEED = 4000  # unknowns up to which a full matrix rescues a failing Kr
 
 
 class Structured(Deferred):
-    """Differences on a structure. A single product goes to ``products``, which needs none."""
+    """The entries on a structure. A single product goes to ``products``, which needs none."""
 
     def __init__(self, products: JacobianSource, steps: Steps, options: Options) -> None:
         super().__init__(products.point)
         self._products, self._steps, self._options = products, steps, options
-        self._was_stored = False
+        self._was_stored, self.is_supplied = False, products.is_supplied
 
     def linearise(self) -> Operator:
         J = super().linearise()
@@ -55,6 +56,12 @@ class Structured(Deferred):
 
     def _compression(self, structure: Structure | None) -> Compression:
         return compression_for(self.point.space, structure, self._options.wants_band)
+
+    def _coloured(self, compression: Compression) -> JacobianSource:
+        """From the user's products if there are any, and otherwise by differences."""
+        if self._products.is_supplied:
+            return Assembled(self._products, compression)
+        return Coloured(self.point, self._steps, compression)
 
 
 class Hinted(Structured):
@@ -76,12 +83,12 @@ class Hinted(Structured):
         point, steps, structure = self.point, self._steps, self._structure
         if isinstance(structure, Pattern) and self._supports:
             self._whole = SparseCompression(point.space, structure.entries)
-            core, must_store = Coloured(point, steps, self._whole), not self._options.may_iterate
+            core, must_store = self._coloured(self._whole), not self._options.may_iterate
             return Bordered(self._products, steps, core, structure, self._supports, must_store)
-        coloured = Coloured(point, steps, self._compression(structure))
+        coloured = self._coloured(compression := self._compression(structure))
         if isinstance(structure, Pattern) and point.space.comm is not None:
             return Approximated(self._products, coloured)  # it is only the rank's own block
-        self._whole = coloured.compression
+        self._whole = compression
         return coloured
 
     def require_right_hint(self, J: Operator) -> None:
@@ -119,7 +126,10 @@ class Detected(Structured):
         J = super().linearise()
         if self._is_matrix_free:
             return with_entries(J, self._last_resort, costly=True)
-        if not self._is_tested and (guess := self._structure) is not None:
+        if self._products.is_supplied:
+            if self._structure is not None and check.lacks_entries(self.point, J, self.apply):
+                return self._completed(J)
+        elif not self._is_tested and (guess := self._structure) is not None:
             self._is_tested = True
             if omissions.refutes(self.point, self._steps, J.entries(), guess) and self._widen():
                 return self.linearise()
@@ -127,6 +137,15 @@ class Detected(Structured):
         if self._count == _MANY and self._structure is None and self._finds_late_pattern(J):
             return self.linearise()
         return J
+
+    def _completed(self, J: Operator) -> Operator:
+        """The user's products have refuted J. If F shows nothing more, it only preconditions."""
+        if not self._widen():
+            self._structure = None
+            if self._options.factorises:
+                return J
+            self._chosen = Approximated(self._products, self.chosen)
+        return self.linearise()
 
     def _finds_late_pattern(self, J: Operator) -> bool:
         """A small system is not searched at first. That pays once it has taken a few Jacobians."""
@@ -169,8 +188,8 @@ class Detected(Structured):
 
     def _using(self, found: Structure | None) -> JacobianSource:
         """The source that suits both what was found and the linear algebra that was asked for."""
-        point, steps, options = self.point, self._steps, self._options
-        n, self._structure = point.space.n, None
+        n, options = self.point.space.n, self._options
+        self._structure = None
         if isinstance(found, Pattern) and (found.has_global_term or found.dense_rows.size):
             needs_all = options.factorises if found.has_global_term else options.wants_band
             if n > MODERATE and not needs_all:
@@ -182,7 +201,7 @@ class Detected(Structured):
             self._is_matrix_free = True
             return self._products
         self._structure = found
-        return Coloured(point, steps, self._compression(found))
+        return self._coloured(self._compression(found))
 
     def _in_parts(self, pattern: Pattern) -> JacobianSource:
         point, products, steps = self.point, self._products, self._steps
@@ -193,7 +212,7 @@ class Detected(Structured):
         if pattern.has_global_term:
             core = without_global_term(products, steps, compression)
         else:
-            core, self._structure = Coloured(point, steps, compression), pattern
+            core, self._structure = self._coloured(compression), pattern
         if not pattern.dense_rows.size:
             return core
         supports: list[Indices] = [np.arange(point.space.n)] * pattern.dense_rows.size
@@ -221,16 +240,31 @@ class Detected(Structured):
     def _last_resort(self) -> Operator:
         if self._is_matrix_free:
             self._take_some_entries()
-        return self.chosen.linearise()
+        return self.linearise()
 
     def _take_some_entries(self) -> None:
         """A full matrix if that is affordable, or else a narrow band as a preconditioner."""
         self._is_matrix_free = False
         if self.point.space.n <= _DENSE_AT_NEED:
-            self._chosen = Coloured(self.point, self._steps, self._compression(None))
+            self._chosen = self._coloured(self._compression(None))
         else:
             band = self._compression(Bandwidth(2, 2))
             self._chosen = without_global_term(self._products, self._steps, band)
+
+
+class OnDemand(Detected):
+    """The user's products, until a Krylov method proves slow on them and asks for entries."""
+
+    def choose(self) -> JacobianSource:
+        self._is_matrix_free = True
+        return self._products
+
+    def _take_some_entries(self) -> None:
+        self._is_matrix_free = False
+        self._chosen = super().choose()
+        if self._is_matrix_free:
+            super()._take_some_entries()
+        self.structure_version += 1
 
 
 def _probe(point: Point, seed: int) -> Probe:

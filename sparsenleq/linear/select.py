@@ -17,7 +17,7 @@ from sparsenleq.linear.distributed import DistributedSparse
 from sparsenleq.linear.fallback import Candidate, Fallback
 from sparsenleq.linear.graph import rough_fill, spreads
 from sparsenleq.linear.krylov import METHODS
-from sparsenleq.linear.krylov.solver import Krylov
+from sparsenleq.linear.krylov.solver import Augmented, Krylov
 from sparsenleq.linear.matrices import Matrix, Sparse
 from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.linear.petsc import automatic as petsc
@@ -87,7 +87,12 @@ def select_solver(
     krylov = partial(Krylov, space, clock, METHODS.get(solver), request.symmetric)
     if preconditioner is None or (isinstance(preconditioner, str) and preconditioner == "auto"):
         return Automatic(space, clock, krylov, solver == "auto", preconditioner is not None)
-    return krylov(select_preconditioner(space, preconditioner, precondition))
+    recipe = select_preconditioner(space, preconditioner, precondition)
+    if solver != "auto" or isinstance(preconditioner, str) or request.symmetric:
+        return krylov(recipe)
+    # The user's preconditioner seldom needs many iterations, and each may cost a call of F.
+    shared = Candidate(partial(Augmented, space, clock, recipe), is_retried=True)
+    return Fallback(space, clock, [shared, Candidate(partial(krylov, recipe), is_final=True)])
 
 
 def select_preconditioner(
@@ -100,7 +105,7 @@ def select_preconditioner(
 
 
 class Automatic(Delegating):
-    """Chooses on seeing the first J."""
+    """Chooses on seeing the first J. Entries that are costly are left to a second choice."""
 
     def __init__(
         self,
@@ -109,9 +114,10 @@ class Automatic(Delegating):
         krylov: Callable[..., Krylov],
         may_be_direct: bool,
         may_precondition: bool,
+        is_second_choice: bool = False,
     ) -> None:
         super().__init__(space, clock)
-        self._krylov = krylov
+        self._krylov, self._is_second_choice = krylov, is_second_choice
         self._may_be_direct, self._may_precondition = may_be_direct, may_precondition
         self._advice, self._was_slow, self._is_band = "", False, False
 
@@ -160,11 +166,12 @@ class Automatic(Delegating):
             lu = Candidate(lambda: krylov(complete()), is_final=True)
         else:
             return [plain]
-        if J.entries_are_costly:
-            return [on_trial(Preconditioner), on_trial(complete), plain]
+        if J.entries_are_costly and not self._is_second_choice:
+            second = partial(Automatic, space, clock, krylov, False, True, is_second_choice=True)
+            return [on_trial(Preconditioner), Candidate(second, is_final=True)]
         fill = _Fill(int(space.max(_fill(Splitter(space).core(J.entries())))))
         if fill is _Fill.SMALL:
-            return [lu]
+            return [on_trial(complete), plain] if J.entries_are_costly else [lu]
         if not self._may_precondition:
             return [plain] if fill is _Fill.BEYOND_REACH else [on_trial(Preconditioner), lu, plain]
         multigrid = on_trial(lambda: AroundBorder(AlgebraicMultigrid(), space), is_retried=True)

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sparsenleq.jacobian.matrix_free import difference_product
+from sparsenleq.jacobian.matrix_free import Differences
 from sparsenleq.jacobian.steps import Steps
 from sparsenleq.methods.base import Method, Step
 from sparsenleq.model.iterate import Iterate
@@ -31,7 +31,7 @@ class SpectralOpening(Method):
 
     def _steps(self, point: Iterate, model: Model) -> Iterator[Step]:
         with point.pool.take(1) as (JF,):
-            difference_product(point, Steps(point), point.f, JF)
+            Differences(point, Steps(point)).apply(point.f, JF)
             if not 0 < (length := point.space.norm(JF)) < math.inf:
                 return
             cosine = point.space.dot(JF, point.f) / length / point.norm

@@ -13,6 +13,7 @@ from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.matrices import Band, Matrix
 from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.model.mass import mass_matrix
+from sparsenleq.residual.zeros import merge_rounded_zeros
 
 _SAMPLES = 3  # random products that stand for |J| v; all three cancel to 1% in one row of 1e5
 _STRONGEST = 2.0**-20  # regularisation: above the error in differences, below a small system's J
@@ -82,6 +83,8 @@ class Jacobian:
         self.J, self.is_regularised, self._mass = None, False, None
         self.J = J = self.source.linearise()
         self._follow_structure()
+        if not J.has_entries or J.entries_are_costly:
+            merge_rounded_zeros(self._point)
         self._point.scales.fields.band = len(J.data) if isinstance(J, Band) else 0
         self._version, self._shift, self.structure = self._point.version, math.nan, J.structure
         return J

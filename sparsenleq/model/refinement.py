@@ -64,8 +64,10 @@ class Refinement:
         return False
 
     def _correct(self) -> bool:
-        if self._model.correction() is not None:
-            self._model.correction(self._model.sizing_rtol)
+        """A closer solve may show a larger error, which asks for a closer solve still."""
+        model, rtol = self._model, math.inf
+        while model.correction() is not None and model.sizing_rtol < rtol:
+            model.correction(rtol := model.sizing_rtol)
         return True
 
     def _renew(self) -> bool:

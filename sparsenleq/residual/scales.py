@@ -109,6 +109,11 @@ class Scales:
         """Take these typical values where they are far larger. Tells whether any was."""
         return self._take(values, (values < math.inf) & (values > _FAR * self.typical))
 
+    def widen(self, least: Vector) -> None:
+        """Until the next `follow`, let no scale be less than this."""
+        np.maximum(self.field, least, out=self.field)
+        np.maximum(self.typical, least, out=self.typical)
+
     def _take(self, values: Vector, where: NDArray[np.bool_]) -> bool:
         np.copyto(self.typical, values, where=where)
         if not self.fields.exist:

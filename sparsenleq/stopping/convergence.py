@@ -17,6 +17,7 @@ from sparsenleq.stopping.existence import LOOSEST
 from sparsenleq.stopping.monitor import CONVERGING, Monitor
 from sparsenleq.stopping.outcomes import Candidate, Converged, Failed, Inconclusive, Outcome
 from sparsenleq.stopping.rare import verdicts as rare
+from sparsenleq.stopping.rare.spread import is_last_useful_step
 from sparsenleq.stopping.tolerance import ErrorTolerance, ResidualTolerance
 
 _MARGIN = 16.0  # on |J| |x|, which may be sampled
@@ -78,7 +79,9 @@ class ConvergenceTest:
     ) -> Outcome | None:
         """c is within the tolerance for each field, or has stopped falling."""
         point, model, u = self._point, self._model, None
-        if tolerance.unresolved(c):
+        if tolerance.unresolved(c) and not (
+            is_accurate and is_last_useful_step(point, model, c, tolerance.xtol)
+        ):
             u = existence.uncertainty(point, model)
             if unresolved := tolerance.unresolved(c, u):
                 if not is_accurate:

@@ -5,12 +5,12 @@ nonsymmetric linear systems" (1992).
 """
 
 from sparsenleq.core.vectors import Vector, axpy, combine, scale
-from sparsenleq.linear.krylov.task import Outcome, Task
+from sparsenleq.linear.krylov.task import Outcome, Progress, Task
 
 
 def bicgstab(task: Task, b: Vector, x: Vector) -> Outcome:
     """For any A and M, in a few vectors. Ends early at a breakdown."""
-    space, r = task.space, b
+    space, r, progress = task.space, b, Progress(task)
     with space.pool.take(5) as (p, v, t, shadow, Mv):
         scale(p, 1.0, r)
         # A residual that lives on a boundary alone makes a poor shadow; a random part mends that.
@@ -18,7 +18,7 @@ def bicgstab(task: Task, b: Vector, x: Vector) -> Outcome:
         x.fill(0.0)
         residual, rho = 1.0, space.dot(shadow, r)
         k = 0
-        while k < task.max_iter and task.rtol < residual < 1e10:
+        while progress.goes_on(k, residual):
             k += 1
             task.A(z := task.precondition(p, Mv), v)
             if not (abs(sigma := space.dot(shadow, v)) > 0 and abs(rho) > 0):

@@ -4,12 +4,12 @@ Hestenes and Stiefel, "Methods of conjugate gradients for solving linear systems
 """
 
 from sparsenleq.core.vectors import Vector, axpy, combine, scale
-from sparsenleq.linear.krylov.task import Outcome, Task
+from sparsenleq.linear.krylov.task import Outcome, Progress, Task
 
 
 def cg(task: Task, b: Vector, x: Vector) -> Outcome:
     """For symmetric A and M, each definite of either sign. Ends early if one proves indefinite."""
-    space, r = task.space, b
+    space, r, progress = task.space, b, Progress(task)
     x.fill(0.0)
     residual, rz, curvature = 1.0, 0.0, 0.0
     with space.pool.take(2) as (p, Ap):
@@ -26,7 +26,9 @@ def cg(task: Task, b: Vector, x: Vector) -> Outcome:
                 return Outcome(residual, k + 1)
             axpy(rz / curvature, p, x)
             residual = space.norm(axpy(-rz / curvature, Ap, r))
-            if not task.rtol < residual < 1e10:
+            if task.M is None and task.is_hopeless(k + 1, residual):
+                return Outcome(residual, k + 1)
+            if not progress.goes_on(k + 1, residual):
                 return Outcome(residual, k + 1)
     return Outcome(residual, task.max_iter)
 

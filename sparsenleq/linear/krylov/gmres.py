@@ -13,13 +13,20 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from sparsenleq.core.vectors import Space, Vector, expand, scale
-from sparsenleq.linear.krylov.task import Outcome, Task
+from sparsenleq.linear.krylov.task import NO_GAIN, Outcome, Task
+
+_FEWEST, _MOST = 20, 500  # vectors; fewer stall, and more take too long to orthogonalise
+_ENTRIES = 30_000_000  # in a basis, which is 240 MB
+
+
+def basis_size(space: Space) -> int:
+    """The most vectors that a Krylov basis may hold."""
+    return min(space.size, max(_FEWEST, min(_MOST, _ENTRIES // space.size)))
 
 
 def gmres(task: Task, b: Vector, x: Vector) -> Outcome:
     """For any A and M. Ends early when a whole cycle gains next to nothing."""
-    size = task.space.size
-    restart = min(size, max(20, min(500, 30_000_000 // size)))
+    size, restart = task.space.size, basis_size(task.space)
     with task.space.pool.take_rows(restart + 1, 1 if task.M is None else 2) as bases:
         V, Z = bases[0], bases[-1]  # without M they are one
         x.fill(0.0)
@@ -31,7 +38,7 @@ def gmres(task: Task, b: Vector, x: Vector) -> Outcome:
             expand(x, 1.0, x, residual * y, Z[: y.size])
             residual *= reduction
             iterations += y.size
-            if residual <= task.rtol or reduction > 0.98 or y.size < restart or restart == size:
+            if residual <= task.rtol or reduction > NO_GAIN or y.size < restart or restart == size:
                 return Outcome(residual, iterations)
             expand(V[0], weights[0], V[0], weights[1:], V[1 : restart + 1])
 
@@ -73,7 +80,7 @@ def orthonormalise(space: Space, V: Vector, w: Vector) -> tuple[list[float], flo
     for _ in range(2):
         h += (part := space.project(V, w))
         norm = space.norm(expand(w, 1.0, w, -part, V))
-        if norm > 1e-2 * np.abs(part).max():
+        if norm > 1e-2 * np.abs(part).max(initial=0.0):
             break
     if norm > 0:
         scale(w, 1 / norm, w)

@@ -9,12 +9,12 @@ minimised is the residual's M-norm, so its Euclidean norm is carried by a recurr
 import math
 
 from sparsenleq.core.vectors import Vector, axpy, combine, scale
-from sparsenleq.linear.krylov.task import Outcome, Task
+from sparsenleq.linear.krylov.task import Outcome, Progress, Task
 
 
 def minres(task: Task, b: Vector, x: Vector) -> Outcome:
     """For symmetric A, and M definite of either sign. Ends early if M proves indefinite."""
-    space, r = task.space, b
+    space, r, progress = task.space, b, Progress(task)
     with space.pool.take(6) as (v, v_last, Az, z, w, w_last):
         for vector in (x, v_last, w, w_last):
             vector.fill(0.0)
@@ -24,7 +24,7 @@ def minres(task: Task, b: Vector, x: Vector) -> Outcome:
         phi, residual = beta, 1.0
         c, s, c_last, s_last = 1.0, 0.0, 1.0, 0.0
         k = 0
-        while k < task.max_iter and residual > task.rtol and beta > 0:
+        while progress.goes_on(k, residual) and beta > 0:
             k += 1
             # beta+ v+ = A z - alpha v - beta v-, where z = M v and v'z = 1.
             scale(z, sign / beta, Mv)

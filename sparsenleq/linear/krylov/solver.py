@@ -8,6 +8,7 @@ from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.iterative import Iterative
 from sparsenleq.linear.krylov import bicgstab, cg, gmres, minres
+from sparsenleq.linear.krylov.gcr import SearchSpace
 from sparsenleq.linear.krylov.task import KrylovMethod, Task
 from sparsenleq.linear.operator import Apply, Operator
 from sparsenleq.linear.preconditioners.base import Preconditioner
@@ -17,6 +18,8 @@ _ASYMMETRY = 1e-5  # relative; differences leave less than this in a symmetric J
 _TRIAL_ITERATIONS = 80  # several times what a preconditioner that suits J needs
 _LU_IS_CHEAP = 40_000  # unknowns up to which the next solver costs no more than a whole trial
 _TRIAL_PATIENCE = 15  # iterations; a few outlying eigenvalues may stall the first ones
+_PLATEAU = 50  # iterations without gain, after which the next method gets its turn ...
+_CROSSINGS = 4  # ... and so many times the width of a plane grid, for which CG's residual may rise
 
 
 def is_symmetric(space: Space, A: Apply, tolerance: float = _ASYMMETRY, seed: int = 11) -> bool:
@@ -53,6 +56,7 @@ class Krylov(Iterative):
         stakes = math.sqrt(max(n / _LU_IS_CHEAP, 1.0))  # so grows an LU's price, in iterations
         self._max_iter = int(stakes * _TRIAL_ITERATIONS) if on_trial else unlimited
         self._patience = stakes * _TRIAL_PATIENCE if on_trial else math.inf
+        self._window = math.inf if method else _PLATEAU + _CROSSINGS * math.sqrt(n)
         self.name, self.preconditioner = self._general[0].__name__, preconditioner.name
         self.is_spectrally_equivalent = preconditioner.is_spectrally_equivalent and not space.comm
 
@@ -123,7 +127,9 @@ class Krylov(Iterative):
         self, method: KrylovMethod, b: Vector, x: Vector, rtol: float, patience: float = math.inf
     ) -> float:
         limit = int(min(self._max_iter, patience))
-        task = Task(self.space, self._product, self._M.apply, rtol, limit, self._patience)
+        task = Task(
+            self.space, self._product, self._M.apply, rtol, limit, self._patience, self._window
+        )
 
         def run(unit: Vector) -> float:
             outcome = method(task, unit, x)
@@ -136,3 +142,22 @@ class Krylov(Iterative):
     def _product(self, v: Vector, out: Vector) -> None:
         self.clock.check()
         self._J.apply(v, out)
+
+
+class Augmented(Krylov):
+    """GMRES without restarts, in which all the solves with one J share their search space.
+
+    No method takes fewer products, and it spends none on a test of symmetry.
+    """
+
+    def __init__(self, space: Space, clock: Clock, preconditioner: Preconditioner) -> None:
+        self._directions = SearchSpace(space)
+        super().__init__(space, clock, self._directions.gmres, False, preconditioner)
+        self._window = _PLATEAU
+
+    def set_up(self, J: Operator) -> None:
+        self._directions.clear()
+        super().set_up(J)
+
+    def _twin(self) -> "Augmented":
+        return Augmented(self.space, self.clock, self._recipe.for_transpose())
