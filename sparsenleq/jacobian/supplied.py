@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from sparsenleq.core.vectors import Vector
 from sparsenleq.jacobian.base import JacobianSource
 from sparsenleq.jacobian.compression import Compression

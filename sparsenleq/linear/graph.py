@@ -9,6 +9,7 @@ from sparsenleq.linear.csr import Indices
 
 _SHELLS = 24  # on a five-point grid the last of these has 96 vertices, and at least 48 from an edge
 _WIDE_SHELL = 44
+_HUB = 4  # times the mean length of a row: networks have such rows, and finite elements do not
 
 
 class Pattern:
@@ -58,8 +59,10 @@ def without_hubs(graph: csr_array) -> tuple[Indices, Indices, csr_array]:
     return hubs, others, graph[others][:, others] if hubs.size else graph
 
 
-def spreads(A: csr_array) -> bool:
-    """Whether the shells around a vertex keep growing, as in two dimensions or more."""
+def is_mesh(A: csr_array) -> bool:
+    """Whether rows are of like lengths, and shells keep growing as in two dimensions or more."""
+    if np.diff(A.indptr).max() > _HUB * A.nnz / A.shape[0]:
+        return False
     seen = shell = np.array([A.shape[0] // 2])
     sizes = [1]
     for _ in range(_SHELLS):

@@ -29,9 +29,9 @@ class Recycled(LinearSolver):
 
     is_exact = is_spectrally_equivalent = True
 
-    def __init__(self, space: Space, clock: Clock) -> None:
+    def __init__(self, space: Space, clock: Clock, lu: Factoriser | None = None) -> None:
         super().__init__(space, clock)
-        self._lu = Factoriser(space, clock)
+        self._lu = lu or Factoriser(space, clock)
         self._is_fresh = self._has_factors = False
         self._failures = self._pause = self._spent = self._served = 0
         self._total = 0.0

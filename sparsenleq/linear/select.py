@@ -9,13 +9,12 @@ from sparsenleq.core.clock import Clock
 from sparsenleq.core.vectors import Space, Vector
 from sparsenleq.linear.base import Delegating, LinearSolver
 from sparsenleq.linear.bordered import Splitter
-from sparsenleq.linear.direct.hidden_band import find_band
 from sparsenleq.linear.direct.partitioned import DistributedBand
 from sparsenleq.linear.direct.select import Factoriser
 from sparsenleq.linear.direct.solver import MOST_ENTRIES
 from sparsenleq.linear.distributed import DistributedSparse
 from sparsenleq.linear.fallback import Candidate, Fallback
-from sparsenleq.linear.graph import rough_fill, spreads
+from sparsenleq.linear.graph import is_mesh, rough_fill
 from sparsenleq.linear.krylov import METHODS
 from sparsenleq.linear.krylov.solver import Augmented, Krylov
 from sparsenleq.linear.matrices import Matrix, Sparse
@@ -52,6 +51,7 @@ _NO_ENTRIES = (
     "global columns, and have petsc4py installed."
 )
 _SMALL_FACTORS = 1e6  # entries; sparse LU beats multigrid below this
+_LITTLE_FILL = 4  # entries of the factors for each of J, at which it does so at any size
 _NO_SEPARATORS = 300  # entries of the factors for each of J; a mesh in 3-D stays below 100
 _LARGE_GRID = 30_000  # unknowns; in two dimensions or more, the factors are then not small
 
@@ -160,7 +160,8 @@ class Automatic(Delegating):
         if isinstance(J, DistributedBand) and self._may_be_direct and J.lower + J.upper:
             # One rank's block may be singular although J is not.
             return [Candidate(partial(Recycled, space, clock), is_retried=True), plain]
-        if J.is_stored and self._may_be_direct and not isinstance(J, DistributedSparse):
+        is_direct = J.is_stored and self._may_be_direct and not isinstance(J, DistributedSparse)
+        if is_direct:
             lu = Candidate(partial(Recycled, space, clock), is_final=True)
         elif J.has_entries and self._may_precondition:
             lu = Candidate(lambda: krylov(complete()), is_final=True)
@@ -169,7 +170,10 @@ class Automatic(Delegating):
         if J.entries_are_costly and not self._is_second_choice:
             second = partial(Automatic, space, clock, krylov, False, True, is_second_choice=True)
             return [on_trial(Preconditioner), Candidate(second, is_final=True)]
-        fill = _Fill(int(space.max(_fill(Splitter(space).core(J.entries())))))
+        analysed = Factoriser(space, clock)
+        fill = _Fill(int(space.max(_fill(Splitter(space).core(J.entries()), analysed))))
+        if fill is _Fill.SMALL and is_direct:
+            return [Candidate(partial(Recycled, space, clock, analysed), is_final=True)]
         if fill is _Fill.SMALL:
             return [on_trial(complete), plain] if J.entries_are_costly else [lu]
         if not self._may_precondition:
@@ -195,14 +199,18 @@ class _Fill(IntEnum):
     BEYOND_REACH = auto()  # dense, and so large that even their ordering takes many minutes
 
 
-def _fill(A: Matrix) -> _Fill:
-    """On a large grid, no estimate is needed."""
+def _fill(A: Matrix, lu: Factoriser) -> _Fill:
+    """The rough estimate suits a mesh, and is far too high for a network. So ``lu`` counts
+    first, for as long as the factors are small, and keeps its ordering.
+    """
     if not isinstance(A, Sparse | Stencil | DistributedSparse):
         return _Fill.SMALL
-    if A.shape[0] > _LARGE_GRID and spreads(A.pattern if isinstance(A, Stencil) else A.tocsr()):
+    if A.shape[0] > _LARGE_GRID and is_mesh(A.pattern if isinstance(A, Stencil) else A.tocsr()):
         return _Fill.MESH
     S = A.tocsr()
-    if find_band(S) or (entries := rough_fill(S)) <= max(_SMALL_FACTORS, 8 * S.nnz):
+    if lu.has_few_entries(A, _LITTLE_FILL * S.nnz):
+        return _Fill.SMALL
+    if (entries := rough_fill(S)) <= max(_SMALL_FACTORS, 2 * _LITTLE_FILL * S.nnz):
         return _Fill.SMALL
     if entries < _NO_SEPARATORS * S.nnz:
         return _Fill.MESH

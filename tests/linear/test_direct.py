@@ -48,6 +48,7 @@ def test_the_count_is_that_of_elimination(seed):
 
 @pytest.mark.parametrize("A", [laplacian(14, 14, 14), stokes(24), stokes(24, 1.0)])
 def test_the_factors_are_as_counted_and_a_pattern_is_ordered_once(A, monkeypatch):
+    monkeypatch.setattr(sparse_lu, "_BLOCKS_PAY", 0)
     analysis = Analysis()
     factors = SparseLU(A, analysis)._lu
     entries = factors.L.nnz + factors.U.nnz - A.shape[0]

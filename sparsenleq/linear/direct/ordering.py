@@ -5,16 +5,17 @@ more fill. So dissection is tried only where the factorisation would take longer
 Without METIS, minimum degree serves everywhere.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import spilu
+from scipy.sparse import csr_array
 
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.csr import Indices
 from sparsenleq.linear.direct.dissection import nested_dissection
+from sparsenleq.linear.direct.minimum_degree import minimum_degree
 from sparsenleq.linear.graph import inverse, without_hubs
 
 _DISSECTION_WORK = 1000.0  # multiplications in an LU that take as long as METIS does for one edge
@@ -25,42 +26,46 @@ class Ordering(NamedTuple):
     """An order, and the cost of LU in it as long as the pivots stay on the diagonal."""
 
     order: Indices
+    counts: Vector  # of the entries below the diagonal in each column of L
     entries: float
     multiplications: float
 
 
-def fill_reducing(graph: csr_array) -> Ordering:
-    """For a symmetric graph without loops. Vertices joined to much of it go last."""
+def fill_reducing(graph: csr_array, most_entries: float = math.inf) -> Ordering:
+    """For a symmetric graph without loops. Vertices joined to much of it go last.
+
+    Raises `MuchFillError` if minimum degree would leave over ``most_entries`` in the factors.
+    """
     hubs, others, rest = without_hubs(graph)
-    if not rest.nnz:
-        return counted(graph, np.r_[others, hubs])
-    found = []
-    if rest.nnz < _MANY_EDGES:
-        found.append(counted(graph, np.r_[others[_minimum_degree(rest)], hubs]))
+
+    def by_degree() -> Ordering:
+        if (order := minimum_degree(rest, most_entries)) is None:
+            raise MuchFillError
+        return counted(graph, np.r_[others[order], hubs])
+
+    found = [by_degree()] if rest.nnz < _MANY_EDGES or most_entries < math.inf else []
     is_costly = not found or found[0].multiplications > _DISSECTION_WORK * graph.nnz
-    if is_costly and (order := nested_dissection(rest)) is not None:
+    if is_costly and rest.nnz and (order := nested_dissection(rest)) is not None:
         found.append(counted(graph, np.r_[others[order], hubs]))
-    if not found:
-        return counted(graph, np.r_[others[_minimum_degree(rest)], hubs])
-    return min(found, key=lambda ordering: ordering.multiplications)
+    return min(found or [by_degree()], key=lambda ordering: ordering.multiplications)
+
+
+class MuchFillError(Exception):
+    """The factors would be larger than the caller has any use for."""
 
 
 def counted(graph: csr_array, order: Indices) -> Ordering:
-    below = _column_counts(graph.indptr, graph.indices, order, inverse(order))
-    return Ordering(order, order.size + 2 * below.sum(), float(below @ below))
-
-
-def _minimum_degree(graph: csr_array) -> Indices:
-    """SciPy gives SuperLU's ordering only with factors, so ask for some that drop everything."""
-    matrix = (graph + diags_array(np.full(graph.shape[0], 1e9))).T.tocsc()
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.intc), matrix.indptr.astype(np.intc)
-    settings = {"relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
-    return inverse(spilu(matrix, 0.5, 1, permc_spec="MMD_AT_PLUS_A", **settings).perm_c)
+    """The order is rearranged so that like columns are adjacent, which changes no count."""
+    postorder, counts = _column_counts(graph.indptr, graph.indices, order, inverse(order))
+    below = counts[postorder]
+    return Ordering(order[postorder], below, order.size + 2 * below.sum(), float(below @ below))
 
 
 @kernel
-def _column_counts(starts: Indices, neighbours: Indices, order: Indices, place: Indices) -> Vector:
-    """The entries below the diagonal in each column of L, in time proportional to the edges.
+def _column_counts(
+    starts: Indices, neighbours: Indices, order: Indices, place: Indices
+) -> tuple[Indices, Vector]:
+    """A postorder, and the entries below the diagonal in each column of L, in linear time.
 
     Gilbert, Ng and Peyton, "An efficient algorithm to compute row and column counts for sparse
     Cholesky factorization" (1994). Row i of L is the union of the paths in the elimination tree
@@ -105,4 +110,4 @@ def _column_counts(starts: Indices, neighbours: Indices, order: Indices, place: 
         merged[j] = parent[j]
     for j in range(n):
         counts[parent[j]] += counts[j]
-    return counts[:n]
+    return postorder, counts[:n]

@@ -36,6 +36,10 @@ class Factoriser(Direct):
         core = self._splitter.core(J.entries())
         return self._cores.solver(core).can_afford(core)
 
+    def has_few_entries(self, A: Matrix, most: float) -> bool:
+        core = self._splitter.core(A)
+        return self._cores.solver(core).has_few_entries(core, most)
+
     def factorise(self, A: Matrix) -> Apply:
         A, restore = self._splitter.split(A)
         solver = self._cores.solver(A.core if isinstance(A, Bordered) else A)

@@ -15,6 +15,7 @@ from sparsenleq.linear.base import LinearSolver
 from sparsenleq.linear.direct.banded_lu import BandedLU
 from sparsenleq.linear.direct.dense_lu import DenseLU
 from sparsenleq.linear.direct.hidden_band import RenumberedLU, find_band
+from sparsenleq.linear.direct.ordering import MuchFillError
 from sparsenleq.linear.direct.partitioned import DistributedBand, PartitionedLU
 from sparsenleq.linear.direct.sparse_lu import BYTES_PER_ENTRY, Analysis, SparseLU
 from sparsenleq.linear.direct.units import Units
@@ -23,8 +24,6 @@ from sparsenleq.linear.matrices import Band, Matrix
 from sparsenleq.linear.operator import Apply, Operator
 
 MOST_ENTRIES = 4e8  # of sparse factors; more take longer than a poor iterative solve
-_SYMBOLIC_COST = 10.0  # solves that take as long as SuperLU's search for the pattern of its factors
-_BLOCKED_SPEED = 6.0  # multiplications in its factorisation that take as long as one in a solve
 
 
 class Direct(LinearSolver):
@@ -45,6 +44,10 @@ class Direct(LinearSolver):
     def factorise(self, A: Any) -> Apply:
         """The inverse of A, valid until the next call. Raises `LinAlgError` if A is singular."""
         raise NotImplementedError
+
+    def has_few_entries(self, A: Matrix, most: float) -> bool:
+        """Whether the factors of A are banded or dense, or have no more entries than this."""
+        return True
 
     def set_up(self, J: Operator) -> None:
         self._A = J.entries()
@@ -104,6 +107,15 @@ class SparseSolver(Direct):
         fits = entries <= MOST_ENTRIES and memory.fits(BYTES_PER_ENTRY * entries)
         return not self.space.any(not fits)
 
+    def has_few_entries(self, A: Matrix, most: float) -> bool:
+        try:
+            with suppress(LinAlgError):
+                if not self._band(S := A.tocsr()):
+                    self._analysis.fit(S, most)
+        except MuchFillError:
+            return False
+        return True
+
     def factorise(self, A: Matrix) -> Apply:
         return jointly(self.space.comm, lambda: self._factorise(A.tocsr()))
 
@@ -112,8 +124,8 @@ class SparseSolver(Direct):
             self.cost = Direct.cost
             band.factor(A)
             return band.solve
-        lu, (_, entries, multiplications) = SparseLU(A, self._analysis), self._analysis.ordering
-        self.cost = _SYMBOLIC_COST + multiplications / entries / _BLOCKED_SPEED
+        lu = SparseLU(A, self._analysis)
+        self.cost = lu.cost
         return lu.solve
 
     def _band(self, A: csr_array) -> RenumberedLU | None:

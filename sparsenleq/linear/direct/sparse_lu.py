@@ -1,4 +1,4 @@
-"""Complete and incomplete LU factorisations of a sparse matrix, by SuperLU.
+"""Complete and incomplete LU factorisations of a sparse matrix, by SuperLU or `static_lu`.
 
 SuperLU's own ordering allows for any exchange of rows, and fills in several times more than one for
 A + A'. That one holds only while the pivots stay on the diagonal. So `Units` puts strong entries
@@ -8,7 +8,9 @@ static pivoting of Li and Demmel, "Making sparse Gaussian elimination scalable b
 factorised again with partial pivoting.
 """
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -20,13 +22,19 @@ from scipy.sparse.linalg import SuperLU, spilu, splu
 from sparsenleq.core import memory
 from sparsenleq.core.jit import kernel
 from sparsenleq.core.vectors import Vector
-from sparsenleq.linear.csr import Indices, Rows, arrays
+from sparsenleq.linear.csr import Indices, Rows, arrays, multiply
 from sparsenleq.linear.direct.ordering import Ordering, counted, fill_reducing
+from sparsenleq.linear.direct.static_lu import StaticLU
 from sparsenleq.linear.direct.units import Units, row_weight
 from sparsenleq.linear.graph import Pattern, adjacency, inverse
 from sparsenleq.linear.matrices import Sparse
 
 BYTES_PER_ENTRY = 24  # of the factors, while SuperLU is growing them
+_STATIC_BYTES = 10  # the same in a `StaticLU`
+_BLOCKS_PAY = 24.0  # multiplications for each entry of the factors, from which SuperLU is as fast
+_SYMBOLIC_COST = 10.0  # solves that take as long as SuperLU's search for the pattern of its factors
+_BLOCKED_SPEED = 6.0  # multiplications in its factorisation that take as long as one in a solve
+_COPYING_COST, _STATIC_SPEED = 5.0, 2.5  # the same two figures for a `StaticLU`
 _CANCELLED = 1e-6  # of its column; the digits lost to a larger pivot come back in one refinement
 _BACKWARD_ERROR = 1e-14  # what partial pivoting leaves, with room to spare
 _REFINEMENTS = 3
@@ -48,8 +56,8 @@ class Analysis:
         self._pattern: Pattern | None = None
         self._work = 0.0
 
-    def fit(self, A: csr_array) -> Ordering:
-        """Raises `LinAlgError` if A is structurally singular."""
+    def fit(self, A: csr_array, most_entries: float = math.inf) -> Ordering:
+        """Raises `LinAlgError` if A is structurally singular, and see `fill_reducing`."""
         pivots = self.units.pivots
         self.units.fit(Sparse(A))
         if (
@@ -62,7 +70,7 @@ class Analysis:
             if self._work:
                 self.ordering: Ordering = counted(graph, self.ordering.order)
             if not self._work or self.ordering.multiplications > _STALE * self._work:
-                self.ordering = fill_reducing(graph)
+                self.ordering = fill_reducing(graph, most_entries)
                 self._work = self.ordering.multiplications + 1
             self.rows = self.ordering.order if rows is None else rows[self.ordering.order]
             self._pattern = Pattern(A)
@@ -70,12 +78,27 @@ class Analysis:
 
 
 class SparseLU:
-    """The factors of A. It and `solve` raise `LinAlgError` if A is singular."""
+    """The factors of A. It and `solve` raise `LinAlgError` if A is singular.
+
+    Attributes
+    ----------
+    cost
+        The price of the factorisation, in solves with it.
+    """
+
+    _lu: StaticLU | SuperLU
 
     def __init__(self, A: csr_array, analysis: Analysis) -> None:
-        self._entries = analysis.fit(A).entries
-        self._system = _Scaled(A, analysis.units, analysis.rows, analysis.ordering.order)
-        self._is_static = True
+        order, counts, self._entries, multiplications = analysis.fit(A)
+        system = self._system = _Scaled(A, analysis.units, analysis.rows, order)
+        self._is_static, density = True, multiplications / self._entries
+        if density < _BLOCKS_PAY and self._entries < _LARGEST_INDEX:
+            memory.require(_STATIC_BYTES * self._entries, self._what(self._entries), _ADVICE)
+            with suppress(LinAlgError):  # SuperLU can exchange rows
+                self._lu = StaticLU(system.by_rows, system.matrix, counts, _CANCELLED)
+                self.cost = _COPYING_COST + density / _STATIC_SPEED
+                return
+        self.cost = _SYMBOLIC_COST + density / _BLOCKED_SPEED
         static = partial(
             splu, permc_spec="NATURAL", diag_pivot_thresh=_CANCELLED, panel_size=_PANEL
         )
@@ -92,14 +115,18 @@ class SparseLU:
         system.store(y, x)
 
     def _factorise(self, method: Callable[[csc_array], SuperLU], entries: float) -> None:
-        what = f"The sparse LU factorisation of this Jacobian, with some {entries:.1e} entries,"
-        self._lu = _superlu(method, self._system.matrix, entries, what, _ADVICE)
+        self._lu = _superlu(method, self._system.matrix, entries, self._what(entries), _ADVICE)
+
+    @staticmethod
+    def _what(entries: float) -> str:
+        return f"The sparse LU factorisation of this Jacobian, with some {entries:.1e} entries,"
 
     def _refine(self, c: Vector, y: Vector) -> bool:
         """Improve y until it solves the system to rounding. Tells whether it does."""
-        A = self._system.matrix
+        A, r = self._system.by_rows, np.empty_like(c)
         for remaining in range(_REFINEMENTS, -1, -1):
-            r = c - A @ y
+            multiply(A, y, r)
+            np.subtract(c, r, out=r)
             if (np.abs(r) <= self._system.row_sums * (_BACKWARD_ERROR * np.abs(y).max())).all():
                 return True
             if remaining:
@@ -149,7 +176,8 @@ class _Scaled:
         _scale(arrays(A), scales, rows, inverse(columns), B, self._weights, self.row_sums)
         if not 0 < self.row_sums.min() <= self.row_sums.max() < np.inf:
             raise LinAlgError("the matrix has a row that is zero or not finite")
-        self.matrix = csr_array(B[::-1], A.shape).tocsc()
+        self.by_rows = csr_array(B[::-1], A.shape)
+        self.matrix = self.by_rows.tocsc()
         self._rows, self._columns, self._scales = rows, columns, scales[columns]
 
     def right_side(self, b: Vector) -> Vector:
