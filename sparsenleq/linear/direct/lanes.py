@@ -29,34 +29,36 @@ class _Code:
             for k, kind in enumerate(signature.args)
             if isinstance(kind, types.Array)
         }
-        self.height, self._length = cgutils.unpack_tuple(builder, self._arrays[0].shape)
+        self.height, self.length = cgutils.unpack_tuple(builder, self._arrays[0].shape)
 
-    def in_pieces(self, body: Callable[[], None]) -> None:
-        """Pieces of twice `LANES`, and then a single one if that is left."""
-        builder, index = self.builder, self._length.type
-        whole = builder.and_(self._length, index(-2 * LANES))
-        with cgutils.for_range_slice(builder, index(0), whole, index(2 * LANES)) as (start, _):
+    def in_pieces(self, body: Callable[[], None], skip: int = 0) -> None:
+        """After ``skip`` entries, pieces of twice `LANES`, and then a single one if that is left."""
+        builder, index = self.builder, self.length.type
+        pairs = builder.and_(builder.sub(self.length, index(skip)), index(-2 * LANES))
+        whole = builder.add(pairs, index(skip))
+        with cgutils.for_range_slice(builder, index(skip), whole, index(2 * LANES)) as (start, _):
             self._start, self._vector = start, ir.VectorType(_DOUBLE, 2 * LANES)
             body()
-        with builder.if_then(builder.icmp_signed("<", whole, self._length)):
+        with builder.if_then(builder.icmp_signed("<", whole, self.length)):
             self._start, self._vector = whole, ir.VectorType(_DOUBLE, LANES)
             body()
 
-    def _piece(self, k: int, row: Any) -> Any:
+    def row(self, i: Any) -> Any:
+        """Where row i starts."""
+        return self.builder.mul(i, self.length)
+
+    def _piece(self, k: int, first: Any) -> Any:
         builder = self.builder
-        first = builder.add(
-            builder.mul(self.args[k + 1] if row is None else row, self._length), self._start
-        )
-        return builder.bitcast(
-            builder.gep(self._arrays[k].data, [first]), self._vector.as_pointer()
-        )
+        first = self.row(self.args[k + 1]) if first is None else first
+        entry = builder.gep(self._arrays[k].data, [builder.add(first, self._start)])
+        return builder.bitcast(entry, self._vector.as_pointer())
 
-    def load(self, k: int, row: Any = None) -> Any:
-        """The present piece of a row of argument k; by default, of the row that follows it."""
-        return self.builder.load(self._piece(k, row), align=8)
+    def load(self, k: int, first: Any = None) -> Any:
+        """The present piece of argument k from ``first`` on; by default, of the row that follows."""
+        return self.builder.load(self._piece(k, first), align=8)
 
-    def store(self, value: Any, k: int, row: Any = None) -> None:
-        self.builder.store(value, self._piece(k, row), align=8)
+    def store(self, value: Any, k: int, first: Any = None) -> None:
+        self.builder.store(value, self._piece(k, first), align=8)
 
     def entry(self, k: int, index: Any) -> Any:
         return self.builder.load(self.builder.gep(self._arrays[k].data, [index]))
@@ -82,9 +84,9 @@ def copy(typing: Any, A: Any, i: Any, B: Any, j: Any) -> Any:
 
 @intrinsic
 def eliminate(
-    typing: Any, A: Any, p: Any, U: Any, k: Any, keeps: Any, s: Any, L: Any, inverse: Any
+    typing: Any, A: Any, p: Any, L: Any, k: Any, keeps: Any, s: Any, u: Any, inverse: Any
 ) -> Any:
-    """U[k] = inverse A[p] keeps[s]; then A[i] = A[i] keeps[s] - L[k, i] U[k] for every i."""
+    """u = inverse A[p] keeps[s], twice over; then A[i] = A[i] keeps[s] - L[k, i] u for every i."""
 
     def emit(*call: Any) -> None:
         code = _Code(*call)
@@ -94,34 +96,35 @@ def eliminate(
         def piece() -> None:
             keep = code.load(4)
             pivot_row = builder.fmul(builder.fmul(code.load(0), keep), code.spread(code.args[7]))
-            code.store(pivot_row, 2)
+            for copy in (code.length.type(0), code.length):
+                code.store(pivot_row, 6, copy)
             with cgutils.for_range(builder, code.height) as loop:
-                multiplier = code.spread(code.entry(6, builder.add(first, loop.index)))
-                kept = builder.fmul(code.load(0, loop.index), keep)
+                multiplier = code.spread(code.entry(2, builder.add(first, loop.index)))
+                kept = builder.fmul(code.load(0, code.row(loop.index)), keep)
                 change = builder.fmul(multiplier, pivot_row, flags=_FUSED)
-                code.store(builder.fsub(kept, change, flags=_FUSED), 0, loop.index)
+                code.store(builder.fsub(kept, change, flags=_FUSED), 0, code.row(loop.index))
 
         code.in_pieces(piece)
 
-    return types.void(A, types.intp, U, types.intp, keeps, types.intp, L, types.float64), emit
+    return types.void(A, types.intp, L, types.intp, keeps, types.intp, u, types.float64), emit
 
 
 @intrinsic
-def dot(typing: Any, A: Any, i: Any, x: Any) -> Any:
-    """A[i] @ x, for a vector x."""
+def far_dot(typing: Any, A: Any, i: Any, x: Any, first: Any) -> Any:
+    """A[i] @ x[first:], without the first `LANES` terms."""
 
     def emit(*call: Any) -> Any:
         code = _Code(*call)
         builder, total = code.builder, cgutils.alloca_once_value(code.builder, _DOUBLE(0))
 
         def piece() -> None:
-            terms = builder.fmul(code.load(0), code.load(2, code.height.type(0)))
+            terms = builder.fmul(code.load(0), code.load(2, code.args[3]))
             sums = [builder.extract_element(terms, _LANE(k)) for k in range(terms.type.count)]
             while half := len(sums) // 2:
                 sums = [builder.fadd(a, b) for a, b in zip(sums[:half], sums[half:], strict=True)]
             builder.store(builder.fadd(builder.load(total), sums[0]), total)
 
-        code.in_pieces(piece)
+        code.in_pieces(piece, skip=LANES)
         return builder.load(total)
 
-    return types.float64(A, types.intp, x), emit
+    return types.float64(A, types.intp, x, types.intp), emit

@@ -43,9 +43,9 @@ class Units:
 
     def fit(self, A: Matrix) -> bool:
         """Tells whether they had to change. Raises `LinAlgError` if A is structurally singular."""
-        if not self._is_scalable or not _has_weak_pivot(A, self.columns, self.pivots):
-            return False
         if isinstance(A, Band) and self.columns is None and not _has_weak_column(A):
+            return False
+        if not self._is_scalable or not _has_weak_pivot(A, self.columns, self.pivots):
             return False
         pivots, exponents = match(A.tocsr())
         least, most = exponents.min(), exponents.max()

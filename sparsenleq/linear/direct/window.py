@@ -31,7 +31,6 @@ from sparsenleq.linear.direct.units import row_weight
 from sparsenleq.linear.matrices import Band
 
 _BLOCK = 8192  # entries that are weighed and put in slots at a time, and then stay in the cache
-_SHORT = 12  # entries of a row of U; a vector load would wait longer for the last store
 _LINE = 8  # floats in a cache line
 _DECAYED = 1e-150  # fill-in is cut off here, since it is multiplied by its like
 
@@ -84,14 +83,15 @@ class WindowLU:
 class _End:
     """The elimination of ``columns`` columns from one end, which involves ``rows`` rows.
 
-    For column k, ``pivots[k]`` is the pivot's row in the window, and ``L[k]`` is the column there,
-    with the pivot inverted. ``U[k]`` is the rest of the pivot's row, divided by the pivot.
+    For column k, ``pivots[k]`` is the pivot's row in the window, and ``L[k]`` holds the multipliers
+    there, with the pivot's inverse in its own place. ``U[k]`` is the rest of the pivot's row, from
+    the next column on, divided by the pivot.
     """
 
     def __init__(self, columns: int, rows: int, lower: int, upper: int, way: int) -> None:
         self._rows, self._lower, self._upper, self._way = rows, lower, upper, way
-        slots = -(-(lower + upper + 1) // LANES) * LANES
-        self._L, self._U = np.empty((columns, lower + 1)), _aligned(columns, slots)
+        slots, reach = _in_lanes(lower + upper + 1), _in_lanes(lower + upper or 1)
+        self._L, self._U = np.empty((columns, lower + 1)), _aligned(columns, reach)
         self._pivots, self._window = np.empty(columns, np.uint8), _aligned(lower + 1, slots)
         self._keeps = 1 - np.eye(slots)  # row s clears slot s
         turns = min(-(-_BLOCK // slots**2), -(-rows // slots))
@@ -101,7 +101,8 @@ class _End:
     def eliminate(self, data: Vector, scales: Vector, weights: Vector) -> float:
         """Returns the largest pivot; inf if one is zero."""
         block = _aligned(self._places.shape[1], len(self._keeps))
-        factors = self._window, self._keeps, self._L, self._U, self._pivots
+        work = self._window, self._keeps, _aligned(1, 2 * len(self._keeps))[0]
+        factors = *work, self._L, self._U, self._pivots
         self._window.fill(0.0)
         return _factor(data, scales, weights, self._rows, self._way, block, self._places, *factors)
 
@@ -116,7 +117,14 @@ class _End:
         )
 
     def backward(self, x: Vector) -> None:
-        _backward(self._U, x, self._lower + self._upper, self._way, np.zeros(len(self._keeps)))
+        ahead = np.zeros(STRETCH + self._U.shape[1])
+        solved = x[:: self._way][len(self._U) :][: self._lower + self._upper]
+        ahead[STRETCH:][: solved.size] = solved
+        _backward(self._U, x, self._way, ahead)
+
+
+def _in_lanes(count: int) -> int:
+    return -(-count // LANES) * LANES
 
 
 def _aligned(rows: int, columns: int) -> Vector:
@@ -169,6 +177,7 @@ def _factor(
     places: Any,
     window: Vector,
     keeps: Vector,
+    pivot_row: Vector,
     L: Vector,
     U: Vector,
     pivots: Any,
@@ -194,7 +203,11 @@ def _factor(
         if not 0 < abs(inverse) < np.inf:
             return np.inf
         growth = max(growth, largest * scales[np.uintp(row - l if way > 0 else n - 1 - row + l)])
-        lanes.eliminate(window, free, U, row - l, keeps, slot, L, inverse)
+        lanes.eliminate(window, free, L, row - l, keeps, slot, pivot_row, inverse)
+        for q in range(np.uintp(U.shape[1])):
+            U[k, q] = pivot_row[np.uintp(slot + 1) + q]
+        for i in range(np.uintp(height)):
+            L[k, i] *= inverse
         L[k, np.uintp(free)], pivots[k] = inverse, free
         slot = slot + 1 if slot + 1 < slots else 0
         if row % STRETCH == STRETCH - 1:  # fill-in decays, as it does across a folded ring
@@ -215,7 +228,8 @@ def _forward(
         at = np.uintp(first + way * (k + height - 1))
         y[free] = weights[at] * b[at] if k + height - 1 < rows else 0.0
         column, free = np.uintp(k), np.uintp(pivots[np.uintp(k)])
-        x[np.uintp(first + way * k)] = value = y[free] * L[column, free]
+        value = y[free]
+        x[np.uintp(first + way * k)] = value * L[column, free]
         for i in range(np.uintp(height)):
             y[i] -= L[column, i] * value
         if k % STRETCH == STRETCH - 1:
@@ -225,25 +239,21 @@ def _forward(
 
 
 @kernel
-def _backward(U: Vector, x: Vector, reach: int, way: int, ahead: Vector) -> None:
-    """x = U^-1 x on this end's columns; ``ahead`` holds the solved entries after them, in slots."""
-    (columns, slots), first = U.shape, 0 if way > 0 else x.size - 1
-    for j in range(columns, min(columns + reach, x.size)):
-        ahead[j % slots] = x[first + way * j]
-    slot = columns % slots
-    following = (np.arange(2 * slots) % slots).astype(np.uintp)
-    for k in range(columns - 1, -1, -1):
-        at, slot = np.uintp(first + way * k), slot - 1 if slot else slots - 1
-        total = x[at]
-        if reach > _SHORT:
-            total -= lanes.dot(U, k, ahead)
-        else:
-            for q in range(slot + reach, slot, -1):
-                s = following[np.uintp(q)]
-                total -= U[np.uintp(k), s] * ahead[s]
-        x[at] = ahead[np.uintp(slot)] = total
-        if k % STRETCH == STRETCH - 1:
-            _flush(ahead, NEGLIGIBLE)
+def _backward(U: Vector, x: Vector, way: int, ahead: Vector) -> None:
+    """x = U^-1 x on this end's columns. ``ahead`` ends with the solved entries after them.
+
+    The latest four entries stay in registers, since a vector load would wait for their stores.
+    """
+    (columns, reach), first = U.shape, 0 if way > 0 else x.size - 1
+    for stop in range(columns, 0, -STRETCH):
+        a, b, c, d = ahead[STRETCH], ahead[STRETCH + 1], ahead[STRETCH + 2], ahead[STRETCH + 3]
+        for j in range(min(STRETCH, stop)):
+            k, at = np.uintp(stop - 1 - j), np.uintp(first + way * (stop - 1 - j))
+            total = x[at] - lanes.far_dot(U, stop - 1 - j, ahead, STRETCH - j)
+            a, b, c, d = total - U[k, 3] * d - U[k, 2] * c - U[k, 1] * b - U[k, 0] * a, a, b, c
+            x[at] = ahead[np.uintp(STRETCH - 1 - j)] = a
+        for q in range(reach):
+            ahead[STRETCH + q] = 0.0 if abs(ahead[q]) < NEGLIGIBLE else ahead[q]
 
 
 @kernel
