@@ -31,7 +31,8 @@ class Situation:
         first = linear.structure is None and point.first_version == 1 and self.size > LARGE
         if not (first and options.leaves_linear_algebra_open) or linear.source.is_supplied:
             return False
-        # Without ftol a Jacobian is needed in the end, so its structure must be found anyway.
+        if options.ftol is None:  # a Jacobian is needed in the end, and so is its structure
+            linear.source.prepare()
         calls = linear.source.calls
         return calls > _CHEAP_JACOBIAN if calls else options.ftol is not None
 

@@ -12,6 +12,7 @@ nor does it shorten the steps as a grid is refined. If J is kept, c' is the next
 """
 
 import math
+from typing import NamedTuple
 
 from sparsenleq.core.vectors import Vector, axpy, combine
 from sparsenleq.model.iterate import Iterate
@@ -31,6 +32,7 @@ _LEAST_FACTOR, _COLLAPSE = (
 _LEAST_STEP = 1e-3  # ... unless the step is still this long, as it is where F grows exponentially
 _GROWTH = 4.0  # of lambda from one step to the next
 _PLAIN_GAIN = 0.25  # a full step that cuts ||F|| by this factor is worth no iterative solve
+_SAME_SCALE = 0.25  # a shorter step leaves the scales much as they were
 _HOPELESS = 1e8  # nor is a residual this many times its row's scale
 
 
@@ -72,12 +74,12 @@ class Damping:
         """Move to x - factor c if ||c'|| < most ||c||."""
         point, model = self._point, self._model
         simplified = point.pool.acquire()
-        size, along = _simplify(point, model, c, factor, simplified)
+        size, along, error = _simplify(point, model, c, factor, simplified)
         if is_accepted := size < most:
             point.accept()
             self._sigma = factor / (1 - along) if size <= CONTRACTING else 1.0
         if is_accepted and model.solver.is_exact:
-            model.adopt(simplified)
+            model.adopt(simplified, error)
         else:
             point.pool.release(simplified)
         return is_accepted
@@ -88,33 +90,39 @@ def newton_contracts(point: Iterate, model: Model) -> bool:
     if (c := model.correction(fresh=True)) is None or model.is_regularised:
         return False
     with point.pool.take(1) as (simplified,):
-        return _simplify(point, model, c, 1.0, simplified)[0] < CONTRACTING
+        return _simplify(point, model, c, 1.0, simplified).size < CONTRACTING
 
 
-def _simplify(
-    point: Iterate, model: Model, c: Vector, factor: float, out: Vector
-) -> tuple[float, float]:
-    """Try x - factor c, and put c' in out. Returns its size and its part along c, relative to c."""
+class _Trial(NamedTuple):
+    """``size`` and ``along`` are relative to c; ``error`` is the `Model.error` of c', if known."""
+
+    size: float = math.inf
+    along: float = 0.0
+    error: float | None = None
+
+
+def _simplify(point: Iterate, model: Model, c: Vector, factor: float, out: Vector) -> _Trial:
+    """Try x - factor c, and put c' in out."""
     if (trial := point.try_step(c, -factor)) == math.inf:
-        return math.inf, 0.0
+        return _Trial()
+    gain = trial / point.norm
     if model.solver.is_exact:
         is_solved = model.solve(point.trial_f, out, SIZE_RTOL) < 1
         # ||F|| may judge if the user goes by it, or if c' is mostly noise along a null space.
         may_judge = model.goal.is_on_residual or model.is_regularised
-        if may_judge and is_solved and trial <= _PLAIN_GAIN * point.norm:
-            return trial / point.norm, point.space.dot(
-                point.trial_f, point.f
-            ) / point.norm / point.norm
-    elif factor == 1 and trial <= _PLAIN_GAIN * point.norm:
-        return trial / point.norm, 0.0
-    elif trial > _HOPELESS * point.norm and (
-        point.space.max_ratio(point.trial_f, model.row_scales()) > _HOPELESS
-    ):
-        return math.inf, 0.0
+        if may_judge and is_solved and gain <= _PLAIN_GAIN:
+            return _Trial(gain, point.space.dot(point.trial_f, point.f) / point.norm / point.norm)
+    elif factor == 1 and gain <= _PLAIN_GAIN:
+        return _Trial(gain)
+    elif gain > _HOPELESS and point.space.max_ratio(point.trial_f, model.row_scales()) > _HOPELESS:
+        return _Trial()
     else:  # solving for c' - (1 - lambda) c keeps the error of an iterative solve out of the test
         with point.pool.take(1) as (departure,):
             combine(departure, 1.0, point.trial_f, factor - 1, point.f)
             is_solved = model.solve(departure, out, SIZE_RTOL) < 1
         axpy(1 - factor, c, out)
-    ss, sc, cc = point.scales.gram(point.x, out, c, model.error)
-    return (math.sqrt(ss / cc), sc / cc) if is_solved and ss < math.inf and cc else (math.inf, 0.0)
+    ss, sc, cc, error = point.scales.gram(point.x, out, c, model.error)
+    if not (is_solved and ss < math.inf and cc):
+        return _Trial()
+    is_same_scale = factor * model.error < _SAME_SCALE
+    return _Trial(math.sqrt(ss / cc), sc / cc, error if is_same_scale else None)

@@ -39,6 +39,9 @@ class JacobianSource:
         """The residual calls that `linearise` takes; None while that is not known."""
         return 0
 
+    def prepare(self) -> None:
+        """Do now what the first `linearise` would have to, so that `calls` is known."""
+
     def refined(self) -> "JacobianSource | None":
         """A source that is more accurate at more cost, which may be this one; or none."""
         return None
@@ -73,6 +76,9 @@ class Deferred(JacobianSource):
             self._chosen = self.choose()
             self.is_supplied, self.is_constant = self._chosen.is_supplied, self._chosen.is_constant
         return self._chosen
+
+    def prepare(self) -> None:
+        self.chosen.prepare()
 
     def linearise(self) -> Operator:
         return self.chosen.linearise()

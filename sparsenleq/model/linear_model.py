@@ -212,13 +212,12 @@ class Model:
             return self.correction(rtol, fresh=True)
         return self.c
 
-    def adopt(self, c: Vector) -> None:
+    def adopt(self, c: Vector, error: float | None) -> None:
         """Take over this vector of the pool: the exact correction here, with the J at hand."""
+        point = self._point
         self.close()
-        self._c, self._corrected_at, self.linear_residual = c, self._point.version, 0.0
-        self.error = self._errors[self._point.version] = self._point.scales.max_norm(
-            self._point.x, c
-        )
+        self._c, self._corrected_at, self.linear_residual = c, point.version, 0.0
+        self.error = self._errors[point.version] = error or point.scales.max_norm(point.x, c)
 
     def _correct(self, rtol: float) -> None:
         point = self._point

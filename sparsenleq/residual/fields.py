@@ -23,6 +23,7 @@ _GOLDEN = 0.6180339887498949  # its multiples spread evenly, and fall in with no
 _ALIKE, _UNLIKE = 4.0, 2 << 52  # a ratio of magnitudes, and the same in the bits of a float64
 _AS_SMOOTH = 1 / MOST_FIELDS  # the share of unlike pairs that one more field would cause
 _ROUGH = 1 / 8  # with this share of unlike pairs at the best lag, x has no period
+_STRETCH = 512  # entries that a kernel takes at a time, so that a short period vectorises
 _BIN = 55  # the shift from the bits of a float64 to a bin of eight binades; an empty one is a gap
 _BINS = 1 << (63 - _BIN)
 _FEW = 1 / 32  # of the unknowns; fewer than these below a gap are a tail, and no field
@@ -70,10 +71,13 @@ class Fields:
             out.fill(most)
             return out
         where = space.offset, stride, count
+        if is_whole:
+            split(_spread, v.size, out, np.array(space.maxima(split(_maxima, v.size, v, *where))), *where)
+            return out
         tables = np.array(split(_histogram, v.size, v, *where))
         if space.comm is not None:
             tables = space.gather(tables[0] if len(tables) == 1 else _merged(tables))
-        split(_look_up, v.size, out, v, _scales(_merged(tables), is_whole), *where)
+        split(_look_up, v.size, out, v, _scales(_merged(tables)), *where)
         return out
 
     def _period(self, v: Vector) -> tuple[int, int, bool]:
@@ -114,6 +118,44 @@ def _unlike_pairs(v: Vector, parts: int) -> Vector:
 
 
 @kernel
+def _maxima(lo: int, hi: int, v: Vector, offset: int, stride: int, count: int) -> Vector:
+    """The largest magnitude in each field."""
+    period, largest = stride * count, np.zeros(count, np.int64)
+    length = period * (_STRETCH // period)
+    if length:  # whole periods are laid over each other
+        table = np.zeros(length, np.int64)
+        for start in range(lo, hi, length):
+            for k in range(np.uint64(min(length, hi - start))):
+                table[k] = max(table[k], magnitude(v[np.uint64(start) + k]))
+        for q in range(length):
+            field = (offset + lo + q) // stride % count
+            largest[field] = max(largest[field], table[q])
+    for run in range((offset + lo) // stride, 0 if length else (offset + hi - 1) // stride + 1):
+        first, most = run * stride - offset, largest[run % count]
+        for j in range(np.uint64(max(first, lo)), np.uint64(min(first + stride, hi))):
+            most = max(most, magnitude(v[j]))
+        largest[run % count] = most
+    return largest.view(np.float64)
+
+
+@kernel
+def _spread(
+    lo: int, hi: int, out: Vector, values: Vector, offset: int, stride: int, count: int
+) -> None:
+    """Give each unknown the value of its field."""
+    period = stride * count
+    length = period * (_STRETCH // period)
+    last = min(lo + length, hi) if length else hi
+    for run in range((offset + lo) // stride, (offset + last - 1) // stride + 1):
+        first, value = run * stride - offset, values[run % count]
+        for j in range(np.uint64(max(first, lo)), np.uint64(min(first + stride, last))):
+            out[j] = value
+    for start in range(last, hi, max(length, 1)):
+        for k in range(np.uint64(min(length, hi - start))):
+            out[np.uint64(start) + k] = out[np.uint64(lo) + k]
+
+
+@kernel
 def _histogram(lo: int, hi: int, v: Vector, offset: int, stride: int, count: int) -> Vector:
     """For each interleaved field and each bin, the number of entries and the largest."""
     table = np.zeros((2, count, _BINS))
@@ -129,7 +171,7 @@ def _histogram(lo: int, hi: int, v: Vector, offset: int, stride: int, count: int
 
 
 @kernel
-def _scales(table: Vector, is_whole: bool) -> Vector:
+def _scales(table: Vector) -> Vector:
     """The scale for each bin. Zeros belong to the field with the most unknowns."""
     scales = np.zeros(table.shape[1:])
     for field in range(len(scales)):
@@ -140,7 +182,7 @@ def _scales(table: Vector, is_whole: bool) -> Vector:
             while bottom > 0 and counts[bottom]:
                 bottom -= 1
             members = counts[bottom + 1 : top + 1].sum()
-            if members and (scale == 0 or (not is_whole and members > _FEW * counts.sum())):
+            if members and (scale == 0 or members > _FEW * counts.sum()):
                 scale = largest[top]
             for k in range(bottom, top):
                 scales[field, k + 1] = scale

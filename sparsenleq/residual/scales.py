@@ -142,11 +142,15 @@ class Scales:
         return self._space.max(max(parts) if sum(parts) < math.inf else math.inf)
 
     def gram(self, x: Vector, u: Vector, v: Vector, unit: float = 1.0) -> list[float]:
-        """u'u, u'v and v'v, measured by the fields. ``unit`` keeps the squares in range."""
+        """u'u, u'v, v'v and the `max_norm` of u, from one pass. Each entry is measured by its
+        field, and in the products also by ``unit``, which keeps the squares in range.
+        """
         parts = split(_gram, v.size, u, v, x, self.field, 1 / unit)
         if len(parts) == 1 and self._space.comm is None:
             return list(parts[0])
-        return self._space.sums(np.sum(parts, axis=0)).tolist()
+        table = np.array(parts)
+        table = self._space.gather([*table[:, :3].sum(axis=0), table[:, 3].max()])
+        return [*table[:, :3].sum(axis=0).tolist(), float(table[:, 3].max())]
 
     def norm(self, x: Vector, v: Vector, unit: float = 1.0) -> float:
         """The Euclidean norm of v, measured as in `gram`."""
@@ -187,10 +191,12 @@ def _max_norm(lo: int, hi: int, v: Vector, x: Vector, least: Vector) -> float:
 @reduction
 def _gram(
     lo: int, hi: int, u: Vector, v: Vector, x: Vector, field: Vector, factor: float
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, float]:
     uu = uv = vv = 0.0
+    largest = 0
     for j in range(np.uint64(lo), np.uint64(hi)):
         weight = 1.0 / max(abs(x[j]), field[j])
         a, b = factor * (u[j] * weight), factor * (v[j] * weight)
         uu, uv, vv = uu + a * a, uv + a * b, vv + b * b
-    return uu, uv, vv
+        largest = max(largest, magnitude(u[j] * weight))
+    return uu, uv, vv, from_magnitude(largest)
