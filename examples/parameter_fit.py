@@ -35,7 +35,7 @@ def main(cells: int = 1000) -> float:
         if not result.success:
             raise SystemExit(result.message)
         error = result.x - data
-        gradient = snl.sensitivity(heat, result.x, log_k).T @ error / cells
+        gradient = snl.sensitivity(solver, result.x, log_k).T @ error / cells
         return (
             (error @ error / cells + SMOOTHING * c @ c) / 2,
             damping * fft.dct(gradient, norm="ortho") + SMOOTHING * c,

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from sparsenleq.branch import Branch, Fold
+from sparsenleq.branch import Bifurcation, Branch, Fold, Junction
 from sparsenleq.core.vectors import Vector
 from sparsenleq.driver.verbose import Progress
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.status import MESSAGES, Status, Stop
 
-_HEADER = "point                p    max |x|   calls   seconds"
+_HEADER = " point                p    max |x|   calls   seconds"
 _MOST_POINTS = 10_000  # without max_iter; a branch may wind for ever within the span
 
 _MESSAGES = MESSAGES | {
@@ -34,13 +34,19 @@ class Logbook:
     """``options`` are the user's own, whose ``max_iter``, ``callback`` and ``verbose`` act here."""
 
     def __init__(
-        self, user: UserResidual, options: Options, keep: Callable[[Any], Any] | None
+        self,
+        user: UserResidual,
+        options: Options,
+        keep: Callable[[Any], Any] | None,
+        stability: bool,
     ) -> None:
         self._user, self._callback, self._keep = user, options.callback, keep
         self._limit = _MOST_POINTS if options.max_iter is None else options.max_iter
         self._p: list[float] = []
         self._x: list[Any] = []
         self._folds: list[Fold] = []
+        self._bifurcations: list[Bifurcation] = []
+        self._unstable: list[int] | None = [] if stability else None
         self._progress = Progress(options.verbose and user.space.rank == 0)
         self._progress.note(_HEADER)
 
@@ -48,16 +54,20 @@ class Logbook:
         if len(self._p) >= self._limit:
             raise Stop(Status.MAX_ITER)
 
-    def point(self, x: Vector, p: float) -> None:
+    def point(self, x: Vector, p: float, unstable: int) -> None:
         """Note a root. Raises `Stop` if the callback asks for that."""
         user = self._user
         self._x.append(self._kept(x))
         self._p.append(p)
+        if self._unstable is not None:
+            self._unstable.append(unstable)
         self._line(str(len(self._p)), x, p)
         if self._callback is not None:
             counts = {"nit": len(self._p), "nfev": user.nfev, "time": user.clock.elapsed()}
             root = user.layout.shaped(x.copy())
-            state = OptimizeResult(x=root, p=p, folds=self._folds.copy(), **counts)
+            found = {"folds": self._folds.copy(), "bifurcations": self._bifurcations.copy()}
+            judged = None if self._unstable is None else unstable
+            state = OptimizeResult(x=root, p=p, unstable=judged, **found, **counts)
             if user.space.any(user.jointly(lambda: self._asks_to_stop(state))):
                 raise Stop(Status.CALLBACK)
 
@@ -73,6 +83,13 @@ class Logbook:
         self._folds.append(Fold(float(p), self._kept(x), len(self._p) - 1))
         self._line("fold", x, p)
 
+    def bifurcation(self, x: Vector, p: float, frequency: float, junction: Junction | None) -> None:
+        """Note a branch point, or without a ``junction`` a Hopf point."""
+        kind, after = "hopf" if junction is None else "branch", len(self._p) - 1
+        where = float(p), self._kept(x), kind, after, float(frequency)
+        self._bifurcations.append(Bifurcation(*where, len(self._folds), junction))
+        self._line(kind, x, p)
+
     def _kept(self, x: Vector) -> Any:
         root, keep = self._user.layout.shaped(x.copy()), self._keep
         # A copy, since a slice would keep the whole root alive.
@@ -81,7 +98,7 @@ class Logbook:
     def _line(self, label: str, x: Vector, p: float) -> None:
         user = self._user
         size, time = user.space.max_norm(x), user.clock.elapsed()
-        self._progress.note(f"{label:>5} {p:16.9g} {size:10.3e} {user.nfev:7d} {time:9.3f}")
+        self._progress.note(f"{label:>6} {p:16.9g} {size:10.3e} {user.nfev:7d} {time:9.3f}")
 
     def branch(self, stop: Stop) -> Branch:
         user, message = self._user, f"{_MESSAGES[stop.status]} {stop.detail}".rstrip()
@@ -102,4 +119,15 @@ class Logbook:
             x = np.fromiter(self._x, object)
         else:
             x = np.array(self._x) if self._x else np.empty((0, *shape))
-        return Branch(np.array(self._p), x, self._folds, status, message, user.nfev, user.njev)
+        unstable = None if self._unstable is None else np.array(self._unstable, int)
+        counts = user.nfev, user.njev
+        return Branch(
+            np.array(self._p),
+            x,
+            self._folds,
+            status,
+            message,
+            *counts,
+            self._bifurcations,
+            unstable,
+        )

@@ -1,10 +1,17 @@
-"""The loop of `continuation`: step, confirm the root, look for folds and for the branch's end."""
+"""The loop of `continuation`: step, confirm the root, look for special points and for the end."""
 
 import math
 
-from sparsenleq.bifurcation.folds import locate_fold, may_hide_folds
+from scipy import sparse
+
+from sparsenleq.bifurcation.crossings import crossings, kept_jacobian
+from sparsenleq.bifurcation.folds import may_hide_folds
+from sparsenleq.bifurcation.hopf import HopfSearch
 from sparsenleq.bifurcation.logbook import Logbook
 from sparsenleq.bifurcation.parametrised import Parametrised
+from sparsenleq.bifurcation.singular import Bracket, Jump, Kind, Locator, Special, Station
+from sparsenleq.bifurcation.switching import NO_BRANCH, leave
+from sparsenleq.branch import Junction
 from sparsenleq.core.vectors import Vector
 from sparsenleq.driver.polyalgorithm import Polyalgorithm, Stage, Start
 from sparsenleq.driver.run import Run
@@ -15,6 +22,7 @@ from sparsenleq.model.linear_model import Model
 from sparsenleq.path.chart import Node
 from sparsenleq.path.follower import Follower, Pace
 from sparsenleq.residual.user import UserResidual
+from sparsenleq.stability.spectrum import Spectrum
 from sparsenleq.status import Status, Stop
 
 _PACE = Pace(first=0.05, longest=0.2, contraction=0.1, distance=0.1, turn=0.3, tolerance=1e-9)
@@ -27,10 +35,13 @@ _SAME_X = 1e-3  # a distance; at a fold, x is only as certain as the square root
 _ESCAPE = 2.0  # the growth of x, while p is at rest, that shows an asymptote
 _HUGE = 1e150  # beyond this, squares overflow
 _MOST_REFUSALS = 8  # of nodes by the test of success, in a row; its reason is then the branch's
+_CALIBRATIONS = 3  # each can shorten the units a thousandfold
+_OF_MAX_STEP = 0.95  # the change in p that is aimed at, since the corrector adds some
+_SINGULAR = 2.0**12  # a growth of J^-1 in one step; the node is too near a singular point to judge
 
 
 class Trace:
-    """One branch, from a point that is a root at the first p of the span."""
+    """One branch, from a point that is a root. With ``M``, its stability is judged too."""
 
     def __init__(
         self,
@@ -38,68 +49,127 @@ class Trace:
         jacobian: Jacobian,
         user: UserResidual,
         span: tuple[float, float],
+        max_step: float,
+        M: sparse.csr_array | None,
         log: Logbook,
     ) -> None:
         self._point, self._linear, self._user = point, jacobian, user
-        self._span, self._log = span, log
-        self._family = Parametrised(point, user, self._new_model, span)
-        self._landmarks = [(point.x.copy(), span[0])]  # the start and the folds
-        self._rest = span[0], math.inf  # where p last moved to, and max |x| there
+        self._way, self._max_step, self._log = math.copysign(1.0, span[1] - span[0]), max_step, log
+        largest_unit = _OF_MAX_STEP * max_step / _PACE.longest
+        self._family = family = Parametrised(point, user, self._new_model, span, largest_unit)
+        self._model = self._new_model()
+        self._spectrum = None if M is None else Spectrum(point, self._model, M)
+        self._landmarks = [(point.x.copy(), family.p)]  # the start and the turns
+        self._rest = family.p, math.inf  # where p last moved to, and max |x| there
         self._travel = 0.0  # the furthest that p has been from its first value
         self._refusals = 0
 
     def _new_model(self) -> Model:
         return Model(self._point, self._linear, 0.0, self._user.options.symmetric)
 
-    def follow(self) -> Stop:
-        """Returns why the branch ends."""
-        first, last = self._span
+    def follow(self, junction: Junction | None) -> Stop:
+        """From the point itself, or from a branch point. Returns why the branch ends."""
         try:
             self._log.check_limit()
-            self._log.point(self._point.x, first)
-            self._log.check_limit()
-            model, direction = self._new_model(), math.copysign(1.0, last - first)
-            self._path = path = Follower(self._point, model, self._family, first, direction, _PACE)
-            self._family.set_off(path.here, model)
+            path = self._set_off(self._way, 0.0) if junction is None else self._switch(junction)
             while True:
                 self._advance()
-                self._log.point(path.here.x, path.here.p)
+                self._log.point(path.here.x, path.here.p, self._unstable)
                 if path.here.p == self._family.ends[path.here.direction > 0]:
                     return Stop(Status.END_OF_SPAN)
                 self._check_growth(path.here.p)
                 self._log.check_limit()
         except Stop as stop:
             return stop.with_traceback(None)
+        finally:
+            if self._spectrum is not None:
+                self._spectrum.close()
+
+    def _switch(self, junction: Junction) -> Follower:
+        point, family = self._point, self._family
+        junction = junction._replace(unit=family.scales.of_p(junction.p))
+        node, sizes = leave(point, self._model, family, junction, self._way)
+        is_inside = family.ends[0] < node.p < family.ends[1]
+        if is_inside:
+            result = Run(point, self._linear, self._user).follow(_CONFIRM)
+            if not result.success:
+                raise Stop(result.status)
+            if point.space.max_ratio(point.x - node.x, sizes) > _SAME_X:
+                raise Stop(Status.STALLED, NO_BRANCH)
+        self._log.point(junction.x, junction.p, self._count_unstable(renew=True))
+        if not is_inside:
+            raise Stop(Status.END_OF_SPAN, f"It leaves the span at once, toward p = {node.p:.9g}.")
+        self._log.check_limit()
+        return self._set_off(node.direction, sizes)
+
+    def _set_off(self, direction: float, least_sizes: Vector | float) -> Follower:
+        """Note the first root, and find the scale of the change from a trial step."""
+        point, family, model = self._point, self._family, self._model
+        self._unstable = self._count_unstable(renew=True)
+        self._log.point(point.x, family.p, self._unstable)
+        self._log.check_limit()
+        self._path = path = Follower(point, model, family, family.p, direction, _PACE)
+        family.set_off(path.here, model, least_sizes)
+        self._station = Station(path.here, kept_jacobian(point, model, family))
+        for _ in range(_CALIBRATIONS):
+            while not (node := path.attempt()):
+                if not family.scales.lower_guess():
+                    path.reject()
+            if not family.scales.calibrate(node.x, _PACE.first) and path.arc == _PACE.first:
+                break
+            path.restart()
+        return path
+
+    def _count_unstable(self, renew: bool = False) -> int:
+        if self._spectrum is None:
+            return 0
+        self._model.jacobian(or_earlier=not renew)
+        return self._spectrum.unstable()
 
     def _advance(self) -> None:
-        path, before = self._path, self._path.here
-        while not ((node := path.attempt()) and (node := self._examined(node))):
+        path = self._path
+        while not ((node := path.attempt()) and self._examine(node)):
             try:
-                if not self._family.lower_guess():
-                    path.reject()
+                path.reject()
             except Stop as stop:
                 if stop.status is Status.MAX_TIME or not (node := self._at_end()):
                     raise
                 break
+            if path.here is not self._station.node:  # J has been repaired, and the point is there
+                J = kept_jacobian(self._point, self._model, self._family)
+                self._station = Station(path.here, J)
+        self._family.follow(path.here, node, path.arc)
         path.accept(node)
-        self._family.follow(before, node)
 
-    def _examined(self, node: Node) -> Node | None:
-        """The node as a confirmed root, with any fold before it noted; None for a shorter step."""
-        path, (least, greatest) = self._path, self._family.ends
-        turns = node.direction != path.here.direction
-        if not turns and may_hide_folds(path.chart, path.here, node):
-            return None
-        if (root := self._confirmed(node, _DRIFT * path.arc)) is None or not turns:
-            return root
-        if (fold := locate_fold(path.chart, path.corrector, path.here, root)) is None:
-            return None
-        x, p = fold
-        margin = _SAME_P * self._family.width
-        if not least - margin <= p <= greatest + margin:
-            return None  # the branch has left the span and come back
-        self._note_fold(x, p)
-        return root
+    def _examine(self, node: Node) -> bool:
+        """Confirm the node, and note the special points before it; or ask for a shorter step."""
+        path, point, model, family = self._path, self._point, self._model, self._family
+        if abs(node.p - path.here.p) > self._max_step:
+            return False
+        if node.direction == path.here.direction and may_hide_folds(path.chart, path.here, node):
+            return False
+        behind = crossings(point, model, self._station.J)
+        if behind and behind.growth > _SINGULAR and node.p not in family.ends and path.is_long:
+            return False
+        station = Station(node, kept_jacobian(point, model, family))
+        step = Bracket(self._station, station, behind and behind.reversed())
+        if not self._confirmed(node, _DRIFT * path.arc):
+            return False
+        unstable = self._count_unstable()
+        try:
+            found = Locator(point, model, family, path.corrector, path.chart).locate(step)
+            if self._spectrum is not None:
+                search = HopfSearch(self._spectrum, path.corrector, path.chart, path.here, node)
+                found += search.locate(self._unstable, unstable, found)
+        except Jump:
+            return False
+        margin, (least, greatest) = _SAME_P * family.width, family.ends
+        if not all(least - margin <= special.p <= greatest + margin for special in found):
+            return False  # the branch has left the span and come back
+        for special in sorted(found, key=lambda special: special.sigma):
+            self._note(special)
+        self._station, self._unstable = station, unstable
+        return True
 
     def _confirmed(self, node: Node, reach: float) -> Node | None:
         """The node, at which the point is, after the test of success that `solve` applies."""
@@ -126,21 +196,36 @@ class Trace:
         self._refusals = 0
         return self._confirmed(here._replace(x=here.x.copy(), p=end), _SAME_X)
 
-    def _note_fold(self, x: Vector, p: float) -> None:
-        """A closed curve has folds, so it shows by meeting one twice, or its start at one."""
-        for index, (y, q) in enumerate(self._landmarks[:-1]):
-            is_near = abs(p - q) <= _SAME_P * self._family.width
-            if is_near and self._path.chart.distance(x, p, y, q) <= _SAME_X:
-                if index == 0:
-                    self._log.fold(x, p)
-                    self._log.point(y, q)
-                raise Stop(Status.CLOSED_BRANCH)
-        self._landmarks.append((x, p))
-        self._log.fold(x, p)
+    def _note(self, special: Special) -> None:
+        """A closed curve has turns, so it shows by meeting one twice, or its start at one."""
+        kind, _, x, p, tangent, frequency = special
+        met = None
+        if kind in (Kind.FOLD, Kind.PITCHFORK):
+            met = next(
+                (k for k, (y, q) in enumerate(self._landmarks[:-1]) if self._is_at(special, y, q)),
+                None,
+            )
+            self._landmarks.append((x, p))
+        if met:
+            raise Stop(Status.CLOSED_BRANCH)
+        if kind is Kind.FOLD:
+            self._log.fold(x, p)
+        else:
+            layout = self._user.layout.shape, self._user.layout.is_complex
+            junction = tangent and Junction(x, p, *tangent, *self._family.units(x, p), layout)
+            self._log.bifurcation(x, p, frequency, junction)
+        if met == 0:
+            self._log.point(*self._landmarks[0], self._unstable)
+            raise Stop(Status.CLOSED_BRANCH)
+
+    def _is_at(self, special: Special, x: Vector, p: float) -> bool:
+        precision = _SAME_P if special.kind is Kind.FOLD else _SAME_X**2
+        is_near = abs(special.p - p) <= precision * self._family.width
+        return is_near and self._path.chart.distance(special.x, p, x, p) <= _SAME_X
 
     def _check_growth(self, p: float) -> None:
         size, (rest, size_at_rest) = self._point.space.max_norm(self._path.here.x), self._rest
-        self._travel = max(self._travel, abs(p - self._span[0]))
+        self._travel = max(self._travel, abs(p - self._landmarks[0][1]))
         if abs(p - rest) > _SAME_P * self._travel:
             self._rest = p, size
         elif size > _ESCAPE * size_at_rest:

@@ -1,22 +1,21 @@
-"""dF/dp at a fixed x, by central differences, for any number of parameters.
+"""dF/dp at a fixed x, by differences, for any number of parameters.
 
 A few parameters are moved one by one. For a field, the pattern of dF/dp is found and coloured as a
 Jacobian's is, so the calls do not grow with its size. If there is no pattern and no room for a full
 matrix, each product differences F anew.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.linalg import LinAlgError
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from sparsenleq.core.vectors import Space, Vector
-from sparsenleq.jacobian.steps import power_of_two
+from sparsenleq.gradients.slopes import Ladder
 from sparsenleq.residual.point import Point
-from sparsenleq.residual.scales import Scales
 from sparsenleq.sparsity.colouring import colour_columns
 from sparsenleq.sparsity.pattern import find_sparsity
 from sparsenleq.sparsity.probe import Probe
@@ -26,96 +25,147 @@ Evaluate = Callable[[Vector, Vector], None]
 
 _FEW = 24  # parameters; a search for the pattern would take more calls than their columns
 _MOST_ENTRIES = 2**25  # of a full matrix that is stored
-_TINY = 2.0**-8  # of 1 or of the largest parameter: a smaller one may be so by chance
 _NOISE = 16.0  # rounding units of a row's terms
+_MISMATCH = 1e-3  # of a row's response to all the parameters: more shows an entry that is missing
 
 
-def parameter_jacobian(point: Point, evaluate: Evaluate, p: Vector, terms: Vector) -> Any:
-    """dF/dp as an array, a sparse array or an operator. ``terms`` is the size of each row."""
-    n, m = point.space.n, p.size
-    differences = _Differences(point, evaluate, p, terms)
-    if m > _FEW and point.space.comm is None and (pattern := _pattern(evaluate, p, n)) is not None:
-        return differences.on_pattern(pattern)
-    if point.space.size * m <= _MOST_ENTRIES:
-        return np.array(list(differences.columns())).T
+class Pattern:
+    """The entries of dF/dp, in groups whose parameters share no row."""
 
-    def backward(v: Vector) -> Vector:
-        return np.array([column @ v for column in differences.columns()])
-
-    return LinearOperator((n, m), differences.product, backward, dtype=np.float64)
-
-
-def _pattern(evaluate: Evaluate, p: Vector, n: int) -> sparse.csr_array | None:
-    """The search is for square matrices, so p or F is padded."""
-    m = p.size
-
-    def padded(q: Vector, out: Vector) -> None:
-        evaluate(q[:m], out[:n])
-        out[n:] = 0.0
-
-    pattern = find_sparsity(Probe(padded, np.resize(p, max(m, n))))
-    return None if pattern is None else pattern[:n, :m]
-
-
-class _Differences:
-    """Each parameter's step is in proportion to its size.
-
-    A tiny parameter may be in tiny units, or be passing through zero while F hardly notices it. So
-    it is given a long step too, whose result is taken where rounding explains the disagreement.
-    """
-
-    def __init__(self, point: Point, evaluate: Evaluate, p: Vector, terms: Vector) -> None:
-        self._point, self._evaluate, self._p = point, evaluate, p
-        eps = point.residual.precision
-        sizes, usual = Scales(Space(p.size)).at_start(p, np.empty(p.size)), max(np.abs(p).max(), 1)
-        self._h = power_of_two(eps ** (1 / 3) * sizes)
-        self._long = np.where(sizes < _TINY * usual, power_of_two(eps ** (1 / 3) * usual), self._h)
-        self._noise = _NOISE * eps * terms
-
-    def columns(self) -> Iterator[Vector]:
-        for j in range(self._p.size):
-            yield self._entries(np.arange(self._p.size) == j, slice(None), j)
-
-    def on_pattern(self, pattern: sparse.csr_array) -> sparse.csr_array:
-        colours, (rows, columns) = colour_columns(pattern), pattern.nonzero()
-        values, of_entry = np.empty(rows.size), colours[columns]
+    def __init__(self, pattern: sparse.csr_array) -> None:
+        self.matrix, self.groups = pattern, []
+        colours, entries = colour_columns(pattern), pattern.tocoo()
+        of_entry = colours[entries.col]
         for colour in np.unique(of_entry):
             own = np.flatnonzero(of_entry == colour)
-            values[own] = self._entries(colours == colour, rows[own], columns[own])
-        return sparse.csr_array((values, (rows, columns)), pattern.shape)
+            moved, columns = np.unique(entries.col[own], return_inverse=True)
+            self.groups.append((own, entries.row[own].astype(np.intp), moved, columns))
 
-    def product(self, q: Vector) -> Vector:
-        """dF/dp q."""
-        if not (length := np.abs(q.ravel() / self._h).max()):
-            return self._point.space.zeros()
-        return length * self._finite(self._change(q.ravel() / length))
 
-    def _entries(self, moved: Any, rows: Any, columns: Any) -> Vector:
-        """Those at (rows, columns), where each row reads one of the moved parameters."""
-        h, long = self._h[columns], self._long[columns]
-        entries = self._finite(self._change(moved * self._h))[rows] / h
-        if np.any(long != h):
-            others = self._change(moved * self._long)[rows] / long
-            agree = (np.abs(others - entries) <= self._noise[rows] / h) | (entries == 0)
-            np.copyto(entries, others, where=agree & np.isfinite(others))
-        return entries
+class ParameterJacobian:
+    """``terms`` is the size of each row. A ``pattern`` from another p is tried first.
 
-    def _change(self, d: Vector) -> Vector:
-        """dF/dp d to second order; one-sided in the rows where F is undefined on the other."""
-        space = self._point.space
+    Attributes
+    ----------
+    matrix
+        dF/dp as an array, a sparse array or an operator.
+    pattern
+        The one that has served, if any.
+    """
+
+    def __init__(
+        self, point: Point, evaluate: Evaluate, p: Vector, terms: Vector, pattern: Pattern | None
+    ) -> None:
+        self._point, self._evaluate, self._p = point, evaluate, p
+        self._noise = _NOISE * point.residual.precision * terms
+        self._has_strayed = False  # whether a row has responded that was not expected to
+        self.matrix: Any
+        self.pattern: Pattern | None
+        for candidate in self._patterns(pattern):
+            if (matrix := self._on_pattern(candidate)) is not None:
+                self.matrix, self.pattern = matrix, candidate
+                return
+        self.pattern, shape = None, (point.space.n, p.size)
+        if point.space.size * p.size <= _MOST_ENTRIES:
+            self.matrix = np.array(list(self._columns())).T
+        else:
+            self.matrix = LinearOperator(shape, self._product, self._transposed, dtype=np.float64)
+
+    def _patterns(self, earlier: Pattern | None) -> Iterator[Pattern]:
+        """The search is for square matrices, so p or F is padded."""
+        n, m = self._point.space.n, self._p.size
+        if m <= _FEW or self._point.space.comm is not None:
+            return
+        if earlier is not None and earlier.matrix.shape == (n, m):
+            yield earlier
+
+        def padded(q: Vector, out: Vector) -> None:
+            self._evaluate(q[:m], out[:n])
+            out[n:] = 0.0
+
+        if (found := find_sparsity(Probe(padded, np.resize(self._p, max(m, n))))) is not None:
+            yield Pattern(found[:n, :m])
+
+    def _on_pattern(self, pattern: Pattern) -> sparse.csr_array | None:
+        """None if F reads a parameter outside the pattern."""
+        A, p, self._has_strayed = pattern.matrix, self._p, False
+        values, steps = (
+            np.empty(A.nnz),
+            self._point.residual.precision ** (1 / 3) * np.maximum(np.abs(p), 1),
+        )
+        for own, rows, moved, columns in pattern.groups:
+            values[own], steps[moved] = self._entries(moved, rows, columns)
+            if self._has_strayed:
+                return None
+        A = sparse.csr_array((values, A.indices, A.indptr), A.shape)
+        d = (p + steps * Space(p.size).random(89)) - p
         ahead, behind = self._rise(d), self._rise(-d)
-        change = (ahead - behind) / 2
-        for sign, near in ((1, ahead), (-1, behind)):
-            if space.max_norm(change) == math.inf:
-                one_sided = sign * (2 * near - self._rise(2 * sign * d) / 2)
-                change = np.where(np.isfinite(change), change, one_sided)
-        return change
+        mismatch = np.abs((ahead - behind) / 2 - A @ d)
+        return None if (mismatch > _MISMATCH * (abs(A) @ np.abs(d)) + self._noise).any() else A
+
+    def _columns(self) -> Iterator[Vector]:
+        for j in range(self._p.size):
+            yield self._entries(np.array([j]), slice(None), np.zeros(self._point.space.n, np.intp))[
+                0
+            ]
+
+    def _transposed(self, v: Vector) -> Vector:
+        return np.array([column @ v.ravel() for column in self._columns()])
+
+    def _product(self, q: Vector) -> Vector:
+        """Parameters of like size are moved together, along q."""
+        q, p, product = q.ravel(), self._p, self._point.space.zeros()
+        sizes = np.where(p == 0, 1.0, np.abs(p))
+        decades = np.floor(np.log10(sizes) / 2)
+        for decade in np.unique(decades[q != 0]):
+            part = np.where(decades == decade, q, 0.0)
+            j = np.argmax(np.abs(part) / sizes)
+            columns = np.zeros(product.size, np.intp)
+            product += (
+                part[j]
+                * self._slopes(
+                    lambda d, u=part / part[j]: self._rise(d * u),
+                    np.array([j]),
+                    slice(None),
+                    columns,
+                )[0]
+            )
+        return product
+
+    def _entries(self, moved: Any, rows: Any, columns: Any) -> tuple[Vector, Vector]:
+        """Those in these rows, each of which reads the parameter ``moved[columns]``."""
+
+        def rise(d: Vector) -> Vector:
+            whole = np.zeros(self._p.size)
+            whole[moved] = d
+            strays = np.abs(response := self._rise(whole)) > self._noise
+            strays[rows] = False
+            self._has_strayed |= bool(strays.any())
+            return response[rows]
+
+        return self._slopes(rise, moved, rows, columns)
+
+    def _slopes(
+        self, rise: Callable[..., Vector], moved: Any, rows: Any, columns: Any
+    ) -> tuple[Vector, Vector]:
+        """Also the shortest step that each parameter has needed."""
+        space, p, precision = self._point.space, self._p[moved], self._point.residual.precision
+        values, steps, is_found = Ladder(
+            space, rise, p, columns, self._noise[rows], precision
+        ).slopes()
+        if space.any(not is_found.all()):
+            j = int(space.max(moved[columns[~is_found]].max(initial=0)))
+            if space.max_norm(values) == np.inf:
+                raise ValueError("fun is undefined on both sides of p, so it cannot be differenced")
+            name = f"entry {j} of p" if self._p.size > 1 else "p"
+            raise LinAlgError(
+                f"no two difference steps agree on the derivative of fun with respect to {name}, "
+                f"at {self._p[j]:.9g}. There fun has a kink, a jump, an infinite slope, or noise"
+            )
+        shortest = np.full(p.size, np.inf)
+        np.minimum.at(shortest, columns, steps)
+        return values, shortest
 
     def _rise(self, d: Vector) -> Vector:
         self._evaluate(self._p + d, f := self._point.space.empty())
-        return f - self._point.f
-
-    def _finite(self, change: Vector) -> Vector:
-        if self._point.space.max_norm(change) == math.inf:
-            raise ValueError("fun is undefined on both sides of p, so it cannot be differenced")
-        return change
+        return np.subtract(f, self._point.f, out=f)

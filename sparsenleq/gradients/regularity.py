@@ -3,7 +3,8 @@
 A solve does not show that J is singular: rounding or a difference step leaves a tiny pivot in place
 of the zero. So find the direction z that J^-1 stretches most, and difference F along it. If J is
 regular and right, J^-1 takes that derivative back to z. At a fold it does not on one side of x, and
-along a family of roots on neither.
+along a family of roots on neither. The two steps differ in length, since at a triple root a
+difference agrees with any other of the same step.
 """
 
 import math
@@ -43,9 +44,9 @@ def _error(point: Iterate, model: Model) -> float:
     least = math.inf
     for power in _STEPS:
         t = 2.0 ** round(power * math.log2(point.residual.precision))
-        ahead, behind = _defect(point, model, z, t), _defect(point, model, z, -t)
+        ahead, behind = _defect(point, model, z, t), _defect(point, model, z, -t / 2)
         if max(point.relative(ahead), point.relative(behind)) <= _LINEAR:
-            least = min(least, point.relative(combine(ahead, 0.5, ahead, 0.5, behind)))
+            least = min(least, point.relative(combine(ahead, 1 / 3, ahead, 2 / 3, behind)))
         if least <= _ACCURATE:
             break
     return least

@@ -85,6 +85,12 @@ class Cubic:
         x = combine(np.empty_like(a.x), 1.0, b.x, -1.0, a.x)
         return axpy(last, b.w, axpy(first, a.w, combine(x, chord, x, 1.0, a.x)))
 
+    def dx(self, t: float) -> Vector:
+        """dx/dt."""
+        a, b, (first, last) = self._a, self._b, self.slopes
+        ends = (1 - t) * (1 - 3 * t) * first * a.w + t * (3 * t - 2) * last * b.w
+        return ends + 6 * t * (1 - t) * (b.x - a.x)
+
     def p(self, t: float) -> float:
         chord, first, last = self._weights(t)
         return self._a.p + chord * (self._b.p - self._a.p) + first + last

@@ -34,13 +34,19 @@ class Corrected(NamedTuple):
 class Corrector:
     """Moves the point.
 
+    If it ``renews_tangent``, that is taken at the corrected point, where it leaves J too. Otherwise
+    the tangent is that of the last Jacobian, which is enough to steer by, but not to count folds.
+
     Attributes
     ----------
     obstacle
         What the last failure was due to.
     """
 
-    def __init__(self, point: Iterate, model: Model, family: Family, p: float) -> None:
+    def __init__(
+        self, point: Iterate, model: Model, family: Family, p: float, renews_tangent: bool
+    ) -> None:
+        self._renews_tangent = renews_tangent
         self._point, self._model, self._family, self._p = point, model, family, p
         self.obstacle = Status.STALLED
 
@@ -107,6 +113,10 @@ class Corrector:
             return None
         if self.obstacle is Status.ACTIVE_BOUND and length > max(tolerance, _NOISE * reach):
             return None
+        if self._renews_tangent and any(lengths):
+            if (w := self.tangent()) is None:
+                return None
+            slope = chart.slope(w)
         assert w is not None
         node = Node(self._point.x.copy(), self._p, w, math.copysign(1.0, slope))
         return Corrected(node, lengths[0], lengths[1] / lengths[0] if len(lengths) > 1 else 0.0)

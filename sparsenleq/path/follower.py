@@ -35,7 +35,7 @@ class Pace(NamedTuple):
     distance: float  # the first correction, over the arc
     turn: float  # the change in the unit tangent
     tolerance: float  # the error left in a node: this much,
-    slack: float = 0.0  # and this part of the arc
+    slack: float = 0.0  # and this part of the arc; with any slack, tangents are rough too
 
 
 class Follower:
@@ -53,12 +53,17 @@ class Follower:
         self, point: Iterate, model: Model, family: Family, p: float, direction: float, pace: Pace
     ) -> None:
         self._space, self._family, self._pace = point.space, family, pace
-        self.corrector = Corrector(point, model, family, p)
+        self.corrector = Corrector(point, model, family, p, renews_tangent=not pace.slack)
         if (w := self.corrector.tangent()) is None:
             raise Stop(self.corrector.obstacle)
         self.here, self.arc = Node(point.x.copy(), p, w, direction), pace.first
         self._before: Node | None = None
         self._failures, self._crawl, self._excess = 0, 0, 1.0
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a sharp change within the next step can still be put down to its length."""
+        return self.arc > _CORNER
 
     def attempt(self) -> Node | None:
         """Try one step, and leave the point at its end. `accept` or `reject` must follow.
@@ -74,6 +79,10 @@ class Follower:
         if node is None or least <= node.p <= greatest:
             return node
         return self._land(node.x, node.p) if node.direction == here.direction else None
+
+    def restart(self) -> None:
+        """Forget the steps that were tried from the first node."""
+        self.arc, self._failures = self._pace.first, 0
 
     def accept(self, node: Node) -> None:
         is_smooth = self._excess <= _GROWTH

@@ -171,6 +171,9 @@ def ring(x, p):
         (lambda x, p: (x - 2) ** 2 + p - 1, 2.0),
         (lambda x, p: (x - 2) ** 2 + p - 1, 2 + 1e-9),
         (lambda x, p: (x - 2) ** 3 + p - 1, 2.0),
+        (lambda x, p: (x - 1) ** 3 - (p - 1), 1.0),
+        (lambda x, p: x**3 - (p - 1), 0.0),
+        (lambda x, p: (x - 0.3) ** 5 - (p - 1), 0.3),
         (lambda x, p: np.array([1, 0.3]) * (x[0] + 0.7 * x[1] - 1.7 * p), [1.0, 1.0]),
         (ring, np.full(300, 0.7)),
     ],
@@ -189,6 +192,29 @@ def test_wrong_jacobian_is_an_error():
 def test_bad_parameter(p):
     with pytest.raises((TypeError, ValueError), match=r"^p must"):
         snl.sensitivity(lambda x, p: x - p, 1.0, p)
+
+
+def test_a_solver_lends_its_structure():
+    fun = counted(parameter_fit.heat)
+    solver, random, found = snl.Solver(fun), np.random.default_rng(3), []
+    for _ in range(3):
+        u = solver.solve(np.zeros(499), (p := random.normal(0, 0.1, 500),)).x
+        fun.calls = 0
+        found.append((u, p, snl.sensitivity(solver, u, p)))
+    assert fun.calls < 50
+    for u, p, dx_dp in found[::-1]:  # all but the last have lost the solver's factors
+        D = 500 * sparse.diags_array([-1.0, 1.0], offsets=[-1, 0], shape=(500, 499)).tocsr()
+        J = D.T @ sparse.diags_array(np.exp(p)) @ D + sparse.diags_array(4 * u**3)
+        check(dx_dp, J, D.T @ sparse.diags_array(np.exp(p) * (D @ u)), 1e-5)
+    with pytest.raises(TypeError, match="its own keywords"):
+        snl.sensitivity(solver, u, p, xtol=1e-6)
+
+
+def test_a_pattern_that_has_changed_is_found_again():
+    solver, p = snl.Solver(lambda x, p, k: x - p - np.roll(p, k) ** 2), np.linspace(1, 2, 100)
+    for k in 0, 7:
+        dx_dp = snl.sensitivity(solver, solver.solve(p, (p, k)).x, p, (k,))
+        assert_allclose(dx_dp @ np.eye(100), np.eye(100) + np.roll(np.diag(2 * p), k, 0), atol=1e-6)
 
 
 def test_example():

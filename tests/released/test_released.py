@@ -116,3 +116,4 @@ def test_stored_branch():
     np.testing.assert_allclose((branch.x**3 - 3 * branch.x).ravel(), branch.p, atol=1e-6)
     np.testing.assert_allclose([fold.p for fold in branch.folds], [2, -2])
     assert branch.success and "folds" in repr(branch) and branch.plot().lines
+    assert branch.bifurcations == [] and branch.unstable is None
