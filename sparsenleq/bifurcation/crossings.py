@@ -24,6 +24,7 @@ _MOST_STEPS = 24  # of Arnoldi's process; each crossing within a step takes abou
 _UNSEEN = 2.0**-7  # of the usual share of an eigenvector in a random vector; less is bad luck
 _RTOL, _USABLE = 1e-3, 0.1  # the relative residual asked of an iterative solve, and required
 _ITERATIONS = 4  # of inverse iteration; each gains two digits or more
+_SMOOTH = 1e-8  # the residual for that; J would magnify a rough error in the null vector
 _TIE = 0.99  # of two extremes that symmetry makes equal, rounding must not choose
 _REAL = 2.0**-7  # of its real part; errors in J can give a double eigenvalue an imaginary one
 
@@ -93,7 +94,7 @@ def null_vector(point: Iterate, model: Model, other: Apply, sizes: Vector) -> Ve
     phi, product, y = space.random(87), space.empty(), space.empty()
     for _ in range(_ITERATIONS):
         other(sizes * phi, product)
-        if not (model.solve(product, y, _RTOL) < 1 and 0 < space.max_ratio(y, sizes) < math.inf):
+        if not (model.solve(product, y, _SMOOTH) < 1 and 0 < space.max_ratio(y, sizes) < math.inf):
             return None
         phi = y / sizes
         most, least = space.max(phi.max()), space.max(-phi.min())
