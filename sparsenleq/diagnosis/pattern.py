@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from sparsenleq.core.vectors import Vector
 from sparsenleq.diagnosis.names import listed
 from sparsenleq.linear.csr import Indices
 from sparsenleq.residual.layout import Layout
@@ -32,6 +33,12 @@ def structural_faults(J: sparse.csr_array, layout: Layout) -> list[str]:
     elif 0 < (columns_left := _surplus(At)).size <= _FEW:
         sentences.append(f"Too few rows read {listed(layout, 'x', columns_left)}.")
     return sentences
+
+
+def stuck_rows(J: sparse.csr_array, f: Vector, layout: Layout) -> str:
+    """The rows that are not zero, and that no small change in x affects."""
+    stuck = np.flatnonzero((abs(J).sum(axis=1) == 0) & (f != 0))
+    return listed(layout, "F", stuck) if stuck.size else ""
 
 
 def _surplus(A: sparse.csr_array) -> Indices:

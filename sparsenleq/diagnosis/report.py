@@ -8,7 +8,7 @@ import numpy as np
 from sparsenleq.core.vectors import EPS
 from sparsenleq.diagnosis import dependence
 from sparsenleq.diagnosis.failure import diagnose, worst_rows
-from sparsenleq.diagnosis.pattern import structural_faults
+from sparsenleq.diagnosis.pattern import structural_faults, stuck_rows
 from sparsenleq.methods.base import Method
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
@@ -57,6 +57,14 @@ def contradiction(
         dependence.on_freedom(layout, null),
     )
     return Failed(Status.INCONSISTENT, " ".join(sentences))
+
+
+def dead_start(point: Iterate, model: Model, layout: Layout) -> Failed | None:
+    """The likely failure from a start at which some rows have no slope."""
+    J = dependence.stored_jacobian(point, model)
+    if J is None or not (rows := stuck_rows(J.tocsr(), point.f, layout)):
+        return None
+    return Failed(Status.STALLED, f"Start where {rows} have a slope: at x0 they have none.")
 
 
 def explain(

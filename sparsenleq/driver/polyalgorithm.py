@@ -71,7 +71,10 @@ class Polyalgorithm(NamedTuple):
 FIRST_BUDGET = 8
 """Steps that do not converge. Most models need fewer, and then pay for one stage only."""
 
-_LATER, _LAST = 64, 256  # budgets; Newton's method seldom needs more than the first
+FALLBACK_BUDGET = 64
+"""The budget from which the fallbacks join in. Newton's method seldom needs more."""
+
+_LAST = 4 * FALLBACK_BUDGET
 _RESTARTS = 4  # from random points near x0, in a small system
 
 _FINISH = Stage(TrustRegion(), Start.HERE, 5)
@@ -87,9 +90,9 @@ def _fallback(method: Method, start: Start, window: int, joins: int) -> Stage:
     return Stage(method, start, window, joins, method.name, finisher=finisher)
 
 
-_LEAST_SQUARES = _fallback(LevenbergMarquardt(), Start.X0, 12, _LATER)
-_PSEUDO_TIME = _fallback(PseudoTransient(), Start.X0, 25, _LATER)
-_HOMOTOPY = _fallback(Homotopy(), Start.X0, 75, _LATER)
+_LEAST_SQUARES = _fallback(LevenbergMarquardt(), Start.X0, 12, FALLBACK_BUDGET)
+_PSEUDO_TIME = _fallback(PseudoTransient(), Start.X0, 25, FALLBACK_BUDGET)
+_HOMOTOPY = _fallback(Homotopy(), Start.X0, 75, FALLBACK_BUDGET)
 _PAST_A_MINIMUM = [_fallback(Homotopy(direction=way), Start.BEST, 40, _LAST) for way in (-1, 1)]
 _RESTART = Stage(TrustRegion(), Start.NEAR, 6, _LAST, "restarted-trust-region")
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
-from sparsenleq.diagnosis.report import contradiction, explain, on_families, require_right_hint
+from sparsenleq.diagnosis.report import contradiction, dead_start, explain, on_families, require_right_hint
 from sparsenleq.driver.history import History
 from sparsenleq.driver.loop import Iteration, Pause, next_item
-from sparsenleq.driver.polyalgorithm import FIRST_BUDGET, Polyalgorithm, Stage, Start
+from sparsenleq.driver.polyalgorithm import FALLBACK_BUDGET, FIRST_BUDGET, Polyalgorithm, Stage, Start
 from sparsenleq.driver.situation import Situation
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.jacobian import Jacobian
@@ -19,6 +19,7 @@ from sparsenleq.stopping.outcomes import Converged, Failed
 
 _RIVALS = 2  # stages that take turns at least, so that none can waste time alone
 _BETTER = 0.99  # of the least residual so far; a stage that only ties does not replace the best
+_ALIVE = 0.5  # a fall of the residual which shows that rows without a slope have not held it up
 
 
 class Run:
@@ -30,10 +31,11 @@ class Run:
         self._running: list[Iteration] = []
         self._last: Iteration | None = None
         self._suspicion: Failed | None = None
+        self._dead_start: Failed | None = None
         self._started, self._is_examined = 0, False
 
     def follow(self, polyalgorithm: Polyalgorithm) -> Result:
-        point = self._point
+        point, first = self._point, self._point.norm
         turns = self._turns(
             polyalgorithm.stages(Situation(point, self._jacobian, self._user.options))
         )
@@ -52,6 +54,9 @@ class Run:
                         end = self._fault_in_model() or end
                     if end.status in FINAL:
                         failure = end
+                        break
+                    if self._dead_start and budget >= FALLBACK_BUDGET and least > _ALIVE * first:
+                        failure = self._dead_start
                         break
             except Stop as stop:  # while the next stage was being chosen
                 failure = Failed(stop.status, stop.detail) if stop.status in FINAL else failure
@@ -123,7 +128,7 @@ class Run:
         """Sought once, after the first turn that has not converged, since no stage could mend it.
 
         A contradiction that holds at x0 ends the solve. One that holds only here may explain a
-        later failure.
+        later failure, and so may rows without a slope at x0.
         """
         if self._is_examined or self._jacobian.J is None:
             return None
@@ -135,6 +140,7 @@ class Run:
                 self._last = None
                 point.return_to_start()
                 self._jacobian.forget()
+                self._dead_start = dead_start(point, model, layout)
                 return contradiction(point, model, layout)
             except Stop as stop:
                 return Failed(stop.status, stop.detail)

@@ -24,6 +24,7 @@ from sparsenleq.status import Status, Stop
 
 _REFITS = 3  # of guessed sizes; each can shorten a step 1e12 times
 _RETREATS = 3  # halfway back, by exponent, from a lengthened step at which F overflows
+_ALIKE = 2.0**-10  # of the largest in its field: an unknown whose units are not in doubt
 _KINK = 2.0**-8  # between one-sided differences; noise and curvature part them by less
 
 
@@ -103,6 +104,8 @@ class Coloured(Differences):
         point, longer = self.point, np.abs(h)
         for attempt, growth in enumerate(GROWTH):
             lost = influences * np.abs(h) < LOST
+            if attempt:
+                lost &= ~self._is_flat(lost)
             if not point.space.any(lost.any()):
                 return
             # From the second time on, the size may be tiny by chance.
@@ -124,6 +127,14 @@ class Coloured(Differences):
             influence(point, self.compression.matrix, influences)
             if not point.space.any((influences * np.abs(h) >= LOST)[lost].any()):
                 return
+
+    def _is_flat(self, lost: Any) -> Any:
+        """Where F does not respond although like unknowns show that the step suits, as in a dry
+        cell. A still longer step would give a secant, and hide that the row of J is empty.
+        """
+        x = self.point.x
+        like = self.point.scales.fields.largest(np.where(lost, 0.0, x), np.empty(x.size))
+        return (like > 0) & (np.abs(x) > _ALIKE * like)
 
     def _exactly(self, h: Vector) -> bool:
         """Take each response to h from the residual's own derivatives, if it has any."""
