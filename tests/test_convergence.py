@@ -156,7 +156,7 @@ def test_a_law_that_saturates_has_no_root(fun):
     assert not snl.solve(fun, 1.0, max_iter=200).success
 
 
-SLOW = ("waterflood cfl=200", "dry start", "spoilt Solver")
+SLOW = ("waterflood cfl=200", "spoilt Solver")
 
 
 @pytest.mark.parametrize(

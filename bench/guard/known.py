@@ -1,9 +1,7 @@
 """The cases that do not yet give their expected result. Take a name out once it does."""
 
 KNOWN_FAILURES = {
-    "banded/flamelet",
     "cases/mooring by the flow",
-    "steps/dry start",
     "hard-starts/variable-band-1 x10",
     "hard-starts/variable-band-2 x10",
     "hard-starts/tridimensional-valley x100",

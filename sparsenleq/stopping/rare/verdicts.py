@@ -54,8 +54,10 @@ def _is_rounding(point: Iterate, model: Model, is_stuck: bool) -> bool:
 
 
 def is_isolated(point: Iterate, model: Model) -> bool:
-    """At a confirmed root. An iterative solver does not notice that J is singular."""
-    if model.solver.is_exact:
+    """At a confirmed root. An iterative solver does not notice that J is singular, even on an
+    earlier factorisation.
+    """
+    if model.solver.is_exact and not model.owner.inner_iterations:
         return True
     has_empty_row = point.space.any((model.terms(point.sizes()) == 0).any())
     return not (has_empty_row or singular.has_free_constant(point, model))
