@@ -47,7 +47,7 @@ def find_sparsity(probe: Probe, limit: int = LONGEST) -> csr_array | None:
 
 def find_pattern(probe: Probe, limit: int = LONGEST, border: int = BORDER) -> Pattern | None:
     """Every entry outside at most ``border`` dense rows, or None if that is not sparse."""
-    _set_thresholds(probe)
+    _set_thresholds(probe, guess=False)
     dense = _dense_rows(probe, limit)
     if np.count_nonzero(dense) > border:
         return None
@@ -57,15 +57,15 @@ def find_pattern(probe: Probe, limit: int = LONGEST, border: int = BORDER) -> Pa
 
 def guess_pattern(probe: Probe) -> Pattern | None:
     """As `find_pattern`, at a cost that the usual row sets. It may hold entries that J lacks."""
-    _set_thresholds(probe)
+    _set_thresholds(probe, guess=True)
     found = _by_symmetry(_questions(probe))
     return None if found is None else _completed(probe, *found, LONGEST, guess=True)
 
 
-def _set_thresholds(probe: Probe) -> None:
+def _set_thresholds(probe: Probe, guess: bool) -> None:
     probe.allow_for_noise()
     if probe.n > _SMALL:
-        probe.ignore_rounding()
+        probe.ignore_rounding(at_target=guess)
 
 
 def _questions(probe: Probe) -> Questions:

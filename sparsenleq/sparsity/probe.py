@@ -144,13 +144,17 @@ class Probe:
                 self._thresholds, self._noisy = noise, True
         return self._noisy
 
-    def ignore_rounding(self) -> None:
+    def ignore_rounding(self, at_target: bool) -> None:
         """From now on, take no change of a few units in a row's last place for an entry.
 
         Noise that is too faint to find with one column still tips a row that is near a tie.
+        Terms that cancel, as in a finite element, leave more of it ``at_target``, where they are
+        larger. That level may hide a weak entry, so it is only for a guess.
         """
         if not self._thresholds.size:
-            self._thresholds = 2 * self._roughness(self._point, self._x, 1e-5)
+            self._move(np.zeros(self.n, dtype=np.bool_))
+            line = (self._spare, self._point) if at_target else (self._point, self._x)
+            self._thresholds = (4 if at_target else 2) * self._roughness(*line, 1e-5)
 
     def ignore_global_terms(self) -> bool:
         """From now on, see only what stands out from the background that any column causes.
