@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from sparsenleq.core.jit import kernel
+from sparsenleq.core.vectors import Space
 from sparsenleq.sparsity.found import (
     BORDER,
     LONGEST,
@@ -48,7 +49,7 @@ def find_sparsity(probe: Probe, limit: int = LONGEST) -> csr_array | None:
 def find_pattern(probe: Probe, limit: int = LONGEST, border: int = BORDER) -> Pattern | None:
     """Every entry outside at most ``border`` dense rows, or None if that is not sparse."""
     _set_thresholds(probe, guess=False)
-    dense = _dense_rows(probe, limit)
+    dense = _dense_rows(Questions(Space(probe.n), probe.changed, probe.random), limit)
     if np.count_nonzero(dense) > border:
         return None
     found = search(_questions(probe), ~dense, limit)
@@ -74,12 +75,12 @@ def _questions(probe: Probe) -> Questions:
     def changed(columns: Mask) -> Mask:
         return reduce(np.logical_or, (each.changed(columns) for each in probes))
 
-    return Questions(probe.n, changed, probe.random)
+    return Questions(Space(probe.n), changed, probe.random)
 
 
 def _by_symmetry(questions: Questions) -> tuple[csr_array, Mask] | None:
     """The entries, and the dense rows."""
-    n = questions.n
+    n = questions.space.n
     dense = np.zeros(n, dtype=np.bool_)
     if (found := search(questions, ~dense, LONGEST, symmetric=True)) is None:
         return None
@@ -126,7 +127,7 @@ def _completed(
             if longest_row(mirrored) <= 2 * longest_row(entries):
                 entries = mirrored
                 continue
-        more = search(Questions(probe.n, probe.changed, probe.random), ~dense, limit)
+        more = search(Questions(Space(probe.n), probe.changed, probe.random), ~dense, limit)
         if more is None:
             return None
         union = entries + more[0]
@@ -140,19 +141,19 @@ def _completed(
     return Pattern(entries, dense_rows, probe.is_local) if fits else None
 
 
-def _dense_rows(probe: Probe | Questions, limit: int) -> Mask:
+def _dense_rows(questions: Questions, limit: int) -> Mask:
     """The rows that miss at most 2 of 36 random sets, or all if most miss none of the first 18.
 
     The first has a chance of 2e-5 for a row of ``limit`` entries, and 0.97 for four times as many.
     """
-    n = probe.n
+    n, random = questions.space.n, questions.random
     if n <= max(limit, 36):
         return np.zeros(n, dtype=np.bool_)
     misses = np.zeros(n, dtype=np.uint8)
     for calls in range(1, 37):
         columns = np.zeros(n, dtype=np.bool_)
-        columns[probe.random.integers(n, size=probe.random.poisson(n / max(limit, 1)))] = True
-        misses += ~probe.changed(columns)
+        columns[random.integers(n, size=random.poisson(n / max(limit, 1)))] = True
+        misses += ~questions.changed(columns)
         if misses.min() > 2 or (calls == 18 and 2 * np.count_nonzero(misses) < n):
             break
     return misses <= 2

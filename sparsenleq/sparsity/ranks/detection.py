@@ -3,14 +3,11 @@
 The guess moves up to 128 scattered columns, and takes the distances that recur between them and the
 rows that changed. A few random sets of columns then look for a row that changes without a cause.
 
-The search is the group testing of `sparsity.search`. Each row keeps the blocks of columns in which
-it may have entries. A level halves the blocks, moves those of one residue modulo a prime in each
-call, and strikes the ones whose call left the row unchanged. Only counts pass between ranks.
+The search is that of `sparsity.search`.
 """
 
 import math
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,14 +16,13 @@ from sparsenleq.sparsity.diagonals import frequent_offsets
 from sparsenleq.sparsity.found import LONGEST, Indices, boolean_csr
 from sparsenleq.sparsity.probe import Mask
 from sparsenleq.sparsity.ranks.probe import Columns, Probe
+from sparsenleq.sparsity.search import Questions, search
 
 _COLUMNS, _GUESSES = 128, 2  # in one trial, and the trials; they show a diagonal a tenth full
 _CHECKS = 3  # of each kind; the first Jacobian is tested too
 _PERIOD = 10_007  # of a random set of columns: a prime, so that no grid shares it
 _RUNS, _SPANS = 61, 8  # random runs in a period, and their length in widths of the stencil
 _ALWAYS = 12  # thin random sets; a row that changes under all of them is dense
-_CLASSES = 3  # for each block that a row meets, so that two in three false ones are struck
-_FALSE = 1e-3  # of the entries; the search ends when a sift strikes fewer
 _MOST_READERS = 10 * LONGEST  # of one column on one rank; its owner has to colour it against all
 
 
@@ -96,28 +92,12 @@ def search_rows(probe: Probe) -> csr_array | None:
     space = probe.space
     if not probe.is_placed or _has_dense_row(probe):
         return None
-    rows: Indices = np.arange(space.n, dtype=np.int32)
-    blocks: Indices = np.zeros(space.n, np.int64)
-    width, met = 1 << (space.size - 1).bit_length(), 1
-    for level in count():
-        if is_cut := width > 1:
-            width, rows, blocks = (
-                width // 2,
-                rows.repeat(2),
-                np.add.outer(2 * blocks, (0, 1)).ravel(),
-            )
-        p = min(_prime(_CLASSES * met, level % 3), -(-space.size // width))
-        changed = np.array([probe.changed(Columns(np.arange(p) == c, width)) for c in range(p)])
-        is_kept = changed[blocks % p, rows] & (blocks * width < space.size)
-        rows, blocks = rows[is_kept], blocks[is_kept]
-        if (met := max(int(space.max(float(changed.sum(axis=0).max()))), 1)) > LONGEST:
-            return None
-        before, after = space.sums([is_kept.size, rows.size])
-        if not is_cut and before - after <= _FALSE * before:
-            break
-    if space.any(np.unique(blocks, return_counts=True)[1].max(initial=0) > _MOST_READERS):
+    own_random = np.random.default_rng(space.rank)  # the probe's must stay alike on all ranks
+    found = search(Questions(space, probe.changed, own_random), np.ones(space.n, np.bool_), LONGEST)
+    if found is None:
         return None
-    return boolean_csr(blocks, np.searchsorted(rows, np.arange(space.n + 1)), space.size)
+    readers = np.unique(found[0].indices, return_counts=True)[1]
+    return None if space.any(readers.max(initial=0) > _MOST_READERS) else found[0]
 
 
 def _has_dense_row(probe: Probe) -> bool:
@@ -125,9 +105,3 @@ def _has_dense_row(probe: Probe) -> bool:
     for _ in range(_ALWAYS):
         always &= probe.changed(Columns(probe.random.random(_PERIOD) < 1 / LONGEST))
     return probe.space.any(always.any())
-
-
-def _prime(least: int, skip: int) -> int:
-    """An odd prime from ``least`` on. Levels skip some, to differ in their collisions."""
-    primes = (p for p in count(max(least, 3)) if all(p % q for q in range(2, math.isqrt(p) + 1)))
-    return [next(primes) for _ in range(skip + 1)][-1]
