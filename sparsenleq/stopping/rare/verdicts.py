@@ -105,7 +105,7 @@ def _has_slope_everywhere(point: Iterate, model: Model, c: Vector) -> bool:
             if not _LEAST_GAIN < scales.norm(x, d + defect) / scales.norm(x, d) < _MOST_GAIN:
                 return False
             if (error := scales.max_norm(x, defect)) > 0:
-                np.clip(width / error * defect, -box, box, out=d)
+                scale(d, width / error, defect)
     return True
 
 
