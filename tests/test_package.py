@@ -70,6 +70,7 @@ def code_in(page):
 
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if code_in(page)]
 PAGES.remove(ROOT / "docs/mpi.md")  # the MPI tests run that one
+PAGES.remove(ROOT / "docs/recipes.md")  # and tests/recipes this one
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

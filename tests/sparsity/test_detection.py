@@ -280,3 +280,17 @@ def test_a_dense_row_beside_rows_that_hardly_respond():
     problem = problems.get("penalty-1", 2000)
     result = snl.solve(problem.fun, problem.x0, inplace=True)
     assert result.success and np.allclose(result.x, 1, rtol=1e-7)
+
+
+def test_terms_that_cancel_do_not_prolong_the_guess():
+    """As in a finite element, a row reads some unknowns only through its rounding errors."""
+    n, rng = 2000, np.random.default_rng(0)
+    real, void = (entries(n, np.arange(n).repeat(3), rng.integers(n, size=3 * n)) for _ in range(2))
+    real, calls = real + real.T + sp.eye_array(n), []
+
+    def evaluate(x, out):
+        calls.append(1)
+        out[:] = (real @ x + void @ x**2) - void @ x**2
+
+    found = guess_structure(Probe(evaluate, np.zeros(n)))
+    assert (found.entries != (real != 0)).nnz == 0 and len(calls) < 300
