@@ -5,6 +5,7 @@ import pytest
 
 import sparsenleq as snl
 from bench.models import build
+from sparsenleq.methods.pseudo_transient import LoosePseudoTransient
 from tests.systems import second_difference, solved
 
 
@@ -92,5 +93,5 @@ def test_the_stage_suits_the_model(name, size, method):
 
 def test_the_flow_does_not_slow_a_constraint():
     model = build("gross_pitaevskii", 40)
-    result = snl.solve(model.fun, model.x0, method="pseudo-transient")
+    result = snl.solve(model.fun, model.x0, method=LoosePseudoTransient())
     assert result.success and model.right(result.x) and result.nit < 30

@@ -1,7 +1,6 @@
 """The cases that do not yet give their expected result. Take a name out once it does."""
 
 KNOWN_FAILURES = {
-    "cases/mooring by the flow",
     "hard-starts/variable-band-1 x10",
     "hard-starts/variable-band-2 x10",
     "hard-starts/tridimensional-valley x100",

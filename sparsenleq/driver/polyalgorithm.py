@@ -18,7 +18,7 @@ from sparsenleq.methods.homotopy import Homotopy
 from sparsenleq.methods.interior_point import InteriorPoint
 from sparsenleq.methods.levenberg_marquardt import LevenbergMarquardt
 from sparsenleq.methods.newton import AmongKinks, Newton
-from sparsenleq.methods.pseudo_transient import PseudoTransient
+from sparsenleq.methods.pseudo_transient import LoosePseudoTransient
 from sparsenleq.methods.spectral_opening import SpectralOpening
 from sparsenleq.methods.trust_region import AlongNewtonPath, TrustRegion
 from sparsenleq.model.reuse import FEW_UNKNOWNS
@@ -91,7 +91,7 @@ def _fallback(method: Method, start: Start, window: int, joins: int) -> Stage:
 
 
 _LEAST_SQUARES = _fallback(LevenbergMarquardt(), Start.X0, 12, FALLBACK_BUDGET)
-_PSEUDO_TIME = _fallback(PseudoTransient(), Start.X0, 25, FALLBACK_BUDGET)
+_PSEUDO_TIME = _fallback(LoosePseudoTransient(), Start.X0, 25, FALLBACK_BUDGET)
 _HOMOTOPY = _fallback(Homotopy(), Start.X0, 75, FALLBACK_BUDGET)
 _PAST_A_MINIMUM = [_fallback(Homotopy(direction=way), Start.BEST, 40, _LAST) for way in (-1, 1)]
 _RESTART = Stage(TrustRegion(), Start.NEAR, 6, _LAST, "restarted-trust-region")
@@ -135,7 +135,7 @@ def select_polyalgorithm(method: Any, max_iter: int | None) -> Polyalgorithm:
         method = method()
     if not isinstance(method, Method):
         raise TypeError(f"method must be a name or an object such as Newton(), not {method!r}")
-    window = 50 if method._uses_newton_steps() else 250
+    window = method._window()
     stage = Stage(
         method, Start.X0, window if max_iter is None else math.inf, share=math.inf, finisher=_FINISH
     )

@@ -34,6 +34,10 @@ class Method:
         """Whether each iteration computes the Newton correction, which then tests x for free."""
         return False
 
+    def _window(self) -> int:
+        """The steps without progress after which the method, run alone, is given up."""
+        return 50 if self._uses_newton_steps() else 250
+
     def _lag(self) -> float:
         """The slowest contraction of ||F|| at which the model is to keep a factorisation."""
         return 1.0

@@ -6,10 +6,14 @@ M is 1, but for two kinds of row that only a system of fields has:
   derivative. If many rows are such, the equations are merely in another order than the unknowns.
 - People write each equation with the sign that they like, and a field whose diffusion runs backward
   would blow up. If most rows that grow are such, they all get -1. Otherwise the growth is taken for
-  that of a reaction, which is part of the flow.
+  that of a reaction, which is part of the flow. So is a growth that a large displacement
+  turns into decay, as in a line under compression, since the sign of an equation would not change.
 """
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sparsenleq.core.vectors import Vector
 from sparsenleq.linear.magnitudes import row_sums
@@ -36,6 +40,13 @@ def mass_matrix(point: Point, J: Operator, sign: float) -> Vector | float:
     )
     if constraints < _MANY * space.size:
         M[is_constraint] = 0.0
-    if diffusing > _MOST * growing and growing < space.size:
+    if diffusing > _MOST * growing and growing < space.size and _grows_far_off(point, grows, sign):
         M[grows] = -1.0
     return M if space.any((M != 1).any()) else 1.0
+
+
+def _grows_far_off(point: Point, rows: NDArray[np.bool_], sign: float) -> bool:
+    """Whether the flow amplifies a rough displacement of these unknowns by half their scale."""
+    space = point.space
+    v, f = rows * point.sizes() * space.random(44) / 2, space.empty()
+    return point.evaluate(point.x + v, f) == math.inf or sign * space.dot(v, f - point.f) < 0
