@@ -17,7 +17,8 @@ from sparsenleq.residual.point import Point
 from sparsenleq.status import Status, Stop
 
 _DWARFED = 2.0**10  # a step that is shorter by more leaves a product fewer than five digits
-_LONGER, _LINEAR = 16.0, 0.01  # a second step, and how well its quotient agrees if F is linear
+_TRIALS = 2.0**8, 2.0**12  # steps: too long for the noise of a high derivative, too short to curve
+_LINEAR = 0.01  # how well their quotients agree if F is linear so far
 
 
 class Differences(JacobianSource):
@@ -69,8 +70,8 @@ class Differences(JacobianSource):
                 return longest
             if self._tested_at != point.version:
                 self._tested_at, t = point.version, self._steps.relative / mean
-                directional_derivative(point, v, t, a)
-                directional_derivative(point, v, _LONGER * t, b)
+                directional_derivative(point, v, _TRIALS[0] * t, a)
+                directional_derivative(point, v, _TRIALS[1] * t, b)
                 self._is_linear = space.norm(axpy(-1.0, a, b)) < _LINEAR * space.norm(a)
         return mean if self._is_linear else longest
 

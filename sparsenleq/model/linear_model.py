@@ -159,7 +159,7 @@ class Model:
         """
         J = self.jacobian(or_earlier=not renew)
         if renew and not self.preconditioning.is_given:
-            if not J.has_entries or J.entries_are_costly:
+            if not J.has_entries or (J.entries_are_costly and not self.source.is_supplied):
                 return None
             if self.correction(_TRIAL) is None:  # the automatic choice is made by solving
                 return None

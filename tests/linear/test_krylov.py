@@ -5,6 +5,7 @@ import pytest
 
 from sparsenleq.core.vectors import Space
 from sparsenleq.linear.krylov import METHODS
+from sparsenleq.linear.krylov.gcr import SearchSpace
 from sparsenleq.linear.krylov.task import Task
 from sparsenleq.linear.steihaug import steihaug_toint
 from tests.systems import laplacian
@@ -44,6 +45,35 @@ def test_gmres_restarts():
     assert outcome.iterations > 500
     assert np.linalg.norm(b - A @ x) == pytest.approx(outcome.residual, rel=1e-3)
     assert outcome.residual <= 1e-8
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_shared_search_space_repeats_no_product(seed):
+    rng, n = np.random.default_rng(seed), 80
+    A = symmetric(rng, rng.uniform(1, 9, n) * rng.choice([-1, 1], n)) + 0.1 * np.eye(n, k=1)
+    M = applying(np.diag(rng.uniform(1, 2, n))) if seed % 2 else None
+    (b, other), x = np.linalg.qr(rng.normal(size=(n, 2)))[0].T, np.empty(n)
+    directions, total = SearchSpace(Space(n)), 0
+    for right_side, rtol in ((b, 0.1), (b, 1e-4), (other, 1e-2), (b, 1e-10), (other, 1e-10)):
+        task = Task(Space(n), applying(A), M, rtol, 500)
+        total += directions.gmres(task, right_side.copy(), x).iterations
+        assert np.linalg.norm(right_side - A @ x) <= 1.01 * rtol
+    assert total <= n
+
+
+def test_a_shared_search_space_survives_total_stagnation():
+    A, b, x = np.roll(np.eye(20), 1, axis=0), np.eye(20)[0], np.empty(20)
+    SearchSpace(Space(20)).gmres(Task(Space(20), applying(A), None, 1e-9, 99), b.copy(), x)
+    np.testing.assert_allclose(A @ x, b, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["minres", "bicgstab"])
+def test_a_solve_that_goes_nowhere_ends(name):
+    """The matrix is far from symmetric, and has eigenvalues all round the origin."""
+    n, rng = 400, np.random.default_rng(0)
+    A, b = rng.normal(size=(n, n)), np.eye(n)[0]
+    task = Task(Space(n), applying(A), None, 1e-8, 10_000, window=50)
+    assert METHODS[name](task, b, np.empty(n)).iterations < 500
 
 
 def truncated(H, g, radius):

@@ -26,9 +26,8 @@ class SearchSpace:
     """The directions that have been tried with one A, for as long as there is room for them."""
 
     def __init__(self, space: Space) -> None:
-        self._U, self._C = np.empty(
-            (2, basis_size(space), space.n)
-        )  # unwritten rows take no memory
+        room = basis_size(space)  # rows that are never written take no memory
+        self._U, self._C = np.empty((2, room, space.n))
         self.clear()
 
     def clear(self) -> None:
@@ -45,6 +44,8 @@ class SearchSpace:
         residual, iterations, is_inherited = space.norm(r), 0, k > 0
         is_stagnant, progress = False, Progress(task)
         while progress.goes_on(iterations, residual):
+            if task.is_hopeless(iterations, residual):
+                break
             k, iterations = self._count, iterations + 1
             if k < len(U) and self._extend(task, C[k - 1] if is_stagnant else r):
                 gamma = space.dot(C[k], r)

@@ -147,13 +147,13 @@ class Krylov(Iterative):
 class Augmented(Krylov):
     """GMRES without restarts, in which all the solves with one J share their search space.
 
-    No method takes fewer products, and it spends none on a test of symmetry.
+    No method takes fewer products, and it spends none on a test of symmetry. But each iteration
+    costs more than the last, so it is only on trial.
     """
 
     def __init__(self, space: Space, clock: Clock, preconditioner: Preconditioner) -> None:
         self._directions = SearchSpace(space)
-        super().__init__(space, clock, self._directions.gmres, False, preconditioner)
-        self._window = _PLATEAU
+        super().__init__(space, clock, self._directions.gmres, False, preconditioner, on_trial=True)
 
     def set_up(self, J: Operator) -> None:
         self._directions.clear()

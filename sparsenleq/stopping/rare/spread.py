@@ -12,7 +12,8 @@ from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.residual.zeros import LAST_BITS, rounding_error
 
-_SHARE = 2.0**-10  # of the rounding error of terms as large as the field; local noise is far less
+_SHARE = 2.0**-10  # of the rounding error of terms as large as the field, or else ...
+_LOCAL = 64.0  # times that of the row's own terms, which is all that a local F leaves
 _MOST = 0.5  # of the rows; the others may round the same way twice
 
 
@@ -30,5 +31,7 @@ def is_last_useful_step(point: Iterate, model: Model, c: Vector, xtol: float) ->
     is_small = (np.abs(c) > wanted) & (wanted < LAST_BITS * field)
     if not (count := space.sum(float(is_small.sum()))):
         return True
-    is_noisy = rounding_error(point) > _SHARE * EPS * model.terms(field)
+    is_noisy = rounding_error(point) > EPS * model.terms(
+        np.minimum(_SHARE * field, _LOCAL * np.abs(x))
+    )
     return space.sum(float((is_small & is_noisy).sum())) > _MOST * count
