@@ -11,6 +11,7 @@ from sparsenleq.core.vectors import Vector
 from sparsenleq.driver.verbose import Progress
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.user import UserResidual
+from sparsenleq.stability.search import MOST
 from sparsenleq.status import MESSAGES, Status, Stop
 
 _HEADER = " point                p    max |x|   calls   seconds"
@@ -106,6 +107,8 @@ class Logbook:
             message += f" There fun raised {type(error).__name__}: {error}"
         if stop.status < 0 and self._p:
             message += f" The last root is at p = {self._p[-1]:.9g}."
+        if max(self._unstable or [0]) >= MOST:
+            message += f" Where {MOST} or more eigenvalues are unstable, there may be more."
         return self._finish(stop.status, message)
 
     def no_branch(self, status: Status, reason: str) -> Branch:

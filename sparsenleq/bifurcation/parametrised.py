@@ -19,6 +19,7 @@ _OF_CHANGE = 2.0**-6  # the most, of the recent steps in p, which are short near
 _LEAST_STEP = 0.6  # the power of the rounding unit that still leaves a few digits
 _MEMORY = 0.5  # of a step in p, at the next; one step across a fold may be short by chance
 _AHEAD = 0.125  # of the unit of p: about the length of a step
+_RESOLVED = 2.0**16  # rounding units of p, in a step that is to improve the tangent
 _COLLAPSED = 2.0**-20  # of its value in x0: an unknown below this was on its way to zero
 
 
@@ -81,8 +82,19 @@ class Parametrised(Family):
                 return slope
         return None
 
+    def along(self, dx: Vector, dp: float) -> Vector | None:
+        point, p, (least, greatest) = self._point, self.p, self.ends
+        is_inside = point.box is None and least <= p - abs(dp) and p + abs(dp) <= greatest
+        if not (is_inside and point.scales.fields.exist) or abs(dp) < _RESOLVED * math.ulp(p):
+            return None
+        change = (self.at(point.x + dx, p + dp) - self.at(point.x - dx, p - dp)) / 2
+        return change if point.space.max_norm(change) < math.inf else None
+
     def units(self, x: Vector, p: float) -> tuple[Vector, float]:
         return self.scales.of_x, self.scales.of_p(p)
+
+    def coarse_units(self, x: Vector, p: float) -> tuple[Vector, float]:
+        return self.scales.sizes, self.scales.largest_of_p(p)
 
     def set_off(self, first: Node, model: Model, least_sizes: Vector | float) -> None:
         """Choose the units. The tangent alone would overlook a change that starts as p^2 does."""
@@ -102,10 +114,16 @@ class Parametrised(Family):
         self.scales.follow(before, here, arc)
 
     def check_jacobian(self) -> bool:
-        """A structure found at one p may lack entries at another. Checks in vain grow rarer."""
+        """Checks in vain grow rarer."""
         self._suspicions += 1
         if self._suspicions < self._next_check:
             return False
+        improved = self.repair_jacobian()
+        self._next_check = self._suspicions + 1 if improved else 2 * self._suspicions
+        return improved
+
+    def repair_jacobian(self) -> bool:
+        """A structure found at one p may lack entries at another. Tells whether J was wrong."""
         model, point = self._new_model(), self._point
         with point.pool.take(1) as (f,):
             if point.evaluate(point.x, f) == math.inf:
@@ -113,5 +131,4 @@ class Parametrised(Family):
             point.jump(point.x, f)  # after a failed move, its residual is that of another p
         improved = Refinement(point, model).if_wrong()
         model.close()
-        self._next_check = self._suspicions + 1 if improved else 2 * self._suspicions
         return improved

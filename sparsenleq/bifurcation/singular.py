@@ -30,6 +30,7 @@ _BLURRED = 2.0**-5  # of the step; so near a singular point, the errors in J may
 _ASIDE = 2.0**-5  # of the bracket; a trial so far past the estimated point is on its other side
 _ON_CURVE = 0.5  # of the bracket, or of the way to the other branch: the largest correction
 _TOLERANCE = 1e-13  # of the corrector, which stops sooner if rounding error does not allow it
+_DOUBT = 0.25  # the relative error in J's least eigenvalue from which its sign is not used
 _RTOL = 1e-4  # of an iterative solve
 _NOISE = 16.0  # rounding units of a row's terms
 
@@ -128,6 +129,8 @@ class Locator:
             if is_blurred and (is_excused or self._is_root(x, p)):
                 return []
             raise Jump
+        if bracket.turns and abs(corrector.agreement - 1) > _DOUBT:
+            return _by_direction(bracket, found.node)
         node = found.node
         if not bracket.turns:  # near a crossing, J tells little about the tangent
             node = node._replace(w=cubic.dx(t) / cubic.dp(t), direction=bracket.a.node.direction)
@@ -204,6 +207,16 @@ class Locator:
         here, ahead = defect(0.0), defect(reach / 8)
         ds = reach / 8 * here / (here - ahead) if here != ahead else 0.0
         return ds if abs(ds) <= reach else 0.0
+
+
+def _by_direction(bracket: Bracket, node: Node) -> list[Bracket]:
+    """The half that turns. The node's own J is in doubt, so that of the end on its side serves."""
+    a, b, places = bracket
+    if len(bracket.kinds) > 1:
+        raise Jump
+    if node.direction == a.node.direction:
+        return [Bracket(Station(node, a.J), b, places)]
+    return [Bracket(a, Station(node, b.J), places)]
 
 
 def _estimate(bracket: Bracket, cubic: Cubic) -> float:

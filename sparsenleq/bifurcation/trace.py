@@ -37,6 +37,7 @@ _HUGE = 1e150  # beyond this, squares overflow
 _MOST_REFUSALS = 8  # of nodes by the test of success, in a row; its reason is then the branch's
 _CALIBRATIONS = 3  # each can shorten the units a thousandfold
 _OF_MAX_STEP = 0.95  # the change in p that is aimed at, since the corrector adds some
+_FURTHER = 1.5  # times the arc, to get clear of a singular point
 _SINGULAR = 2.0**12  # a growth of J^-1 in one step; the node is too near a singular point to judge
 
 
@@ -62,7 +63,7 @@ class Trace:
         self._landmarks = [(point.x.copy(), family.p)]  # the start and the turns
         self._rest = family.p, math.inf  # where p last moved to, and max |x| there
         self._travel = 0.0  # the furthest that p has been from its first value
-        self._refusals = 0
+        self._refusals = self._steps = 0
 
     def _new_model(self) -> Model:
         return Model(self._point, self._linear, 0.0, self._user.options.symmetric)
@@ -128,7 +129,7 @@ class Trace:
 
     def _advance(self) -> None:
         path = self._path
-        while not ((node := path.attempt()) and self._examine(node)):
+        while not ((node := self._attempt()) and self._examine(node)):
             try:
                 path.reject()
             except Stop as stop:
@@ -141,6 +142,28 @@ class Trace:
         self._family.follow(path.here, node, path.arc)
         path.accept(node)
 
+    def _attempt(self) -> Node | None:
+        """A step that ends within the errors of J from a singular point is made to pass it."""
+        path, arc = self._path, self._path.arc
+        node = path.attempt()
+        if node and path.corrector.agreement < 0:
+            path.arc = _FURTHER * arc
+            if not ((node := path.attempt()) and path.corrector.agreement > 0):
+                path.arc = arc
+                return None
+        return node
+
+    def _is_repaired(self, is_singular: bool) -> bool:
+        """Check J at doubling intervals, and before it is believed to be singular.
+
+        The corrector does not notice a wrong J on a branch that it need not correct, as x = 0.
+        """
+        self._steps += 1
+        is_due = is_singular or self._steps.bit_count() == 1
+        if is_repaired := is_due and self._family.repair_jacobian():
+            self._path.renew_tangent()
+        return is_repaired
+
     def _examine(self, node: Node) -> bool:
         """Confirm the node, and note the special points before it; or ask for a shorter step."""
         path, point, model, family = self._path, self._point, self._model, self._family
@@ -150,6 +173,8 @@ class Trace:
             return False
         behind = crossings(point, model, self._station.J)
         if behind and behind.growth > _SINGULAR and node.p not in family.ends and path.is_long:
+            return False
+        if self._is_repaired(bool(behind and behind.places)):
             return False
         station = Station(node, kept_jacobian(point, model, family))
         step = Bracket(self._station, station, behind and behind.reversed())
@@ -201,10 +226,9 @@ class Trace:
         kind, _, x, p, tangent, frequency = special
         met = None
         if kind in (Kind.FOLD, Kind.PITCHFORK):
-            met = next(
-                (k for k, (y, q) in enumerate(self._landmarks[:-1]) if self._is_at(special, y, q)),
-                None,
-            )
+            is_here = [self._is_at(special, *landmark) for landmark in self._landmarks]
+            has_been_away = any(is_here) and not is_here[-1]
+            met = is_here.index(True) if has_been_away else None
             self._landmarks.append((x, p))
         if met:
             raise Stop(Status.CLOSED_BRANCH)

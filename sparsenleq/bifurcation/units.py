@@ -22,6 +22,7 @@ _OF_SLOPE = 8.0  # and in multiples of dp/ds, so that p always has a share in th
 _MEMORY = 0.25  # of that slope, at the next step; across a fold it may be small by chance
 _ABOVE_NOISE = 0.58  # differences magnify an error by this power of 1 / precision, with a margin
 _OF_FASTEST = 2.0**-6  # the least relative change of a field, for the error of an iterative solve
+_KINK = 2.0  # times its unit: an unknown that moves faster has passed a kink
 _DIGIT = 16.0  # times its error: an unknown below this has no right digit
 _OF_LARGEST = 2.0**-4  # the size of a zero among unknowns that are not
 _OF_GUESS = 2.0**-10  # the least unit of a zero, which may set off as a high power of p
@@ -30,19 +31,27 @@ _MOST_LOWERINGS = 20  # enough for a start on a fold, where the tangent is 1 / e
 
 
 class Units:
-    """For a span with these ``ends``. The unit of p is never above ``most``."""
+    """For a span with these ``ends``. The unit of p is never above ``most``.
+
+    Attributes
+    ----------
+    of_x, sizes
+        The unit of each unknown, and the largest size that it has had.
+    """
 
     def __init__(self, point: Iterate, ends: tuple[float, float], most: float) -> None:
         self._point, self._ends, self._most = point, ends, most
         self._slope, self._lowerings = math.inf, 0
 
-    def of_p(self, p: float) -> float:
+    def largest_of_p(self, p: float) -> float:
         least, greatest = self._ends
         nearest = 0.0 if least <= 0 <= greatest else min(abs(least), abs(greatest))
         unit = _OF_P * max(abs(p), nearest) if nearest else math.inf
+        return min(_OF_SPAN * (greatest - least), unit, self._most)
+
+    def of_p(self, p: float) -> float:
         resolved = abs(p) * self._point.residual.precision ** (1 - _ABOVE_NOISE)
-        local = max(_OF_SLOPE * self._slope, resolved) or math.inf
-        return min(_OF_SPAN * (greatest - least), unit, local, self._most)
+        return min(self.largest_of_p(p), max(_OF_SLOPE * self._slope, resolved) or math.inf)
 
     def set_off(
         self,
@@ -77,7 +86,7 @@ class Units:
 
     def _guess(self, size: float) -> None:
         self._guessed = size
-        self.of_x = self._sizes = np.where(self._zeros, size, self._known)
+        self.of_x = self.sizes = np.where(self._zeros, size, self._known)
 
     def lower_guess(self) -> bool:
         """After a failed first step: take the zeros for smaller, if it is their tangent that has
@@ -107,13 +116,15 @@ class Units:
         """After each step."""
         earlier = _MEMORY * self._slope if self._slope < math.inf else 0.0
         self._slope = max(abs(here.p - before.p) / arc, earlier)
-        self._sizes = np.maximum(self._sizes, np.abs(here.x))
+        self.sizes = np.maximum(self.sizes, np.abs(here.x))
         np.maximum(self._moved, np.abs(here.x - self._start), out=self._moved)
+        rate = np.abs(here.x - before.x) / arc
+        np.copyto(self._moved, np.maximum(self._moved, rate), where=rate > _KINK * self.of_x)
         self._measure()
 
     def _measure(self) -> None:
-        space, relative = self._point.space, self._moved / self._sizes
+        space, relative = self._point.space, self._moved / self.sizes
         share = self._point.scales.fields.largest(relative, space.empty())
         if self._are_coupled:
             np.maximum(share, _OF_FASTEST * space.max_norm(relative), out=share)
-        self.of_x = self._sizes * np.minimum(np.maximum(share, self._floor), 1.0)
+        self.of_x = self.sizes * np.minimum(np.maximum(share, self._floor), 1.0)

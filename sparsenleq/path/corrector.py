@@ -21,6 +21,7 @@ _MOST_ITERATIONS = 12
 _SLOWEST = 0.5  # contraction; beyond it, Kantorovich's theorem promises no root nearby
 _CHORD = 0.03  # a contraction up to which J is kept; the tangent is about as wrong as this
 _NOISE = 2.0**-7  # of the arc; corrections that stop falling below this are rounding error
+_PROBE = 2.0**-4  # of the reach of a correction: the step that tests the tangent
 _RTOL, _LOOSEST_RTOL = 1e-4, 0.03  # of iterative solves: for the tangent, and for a last digit
 _USABLE = 0.1  # the relative linear residual up to which a solve that fell short still serves
 
@@ -41,6 +42,9 @@ class Corrector:
     ----------
     obstacle
         What the last failure was due to.
+    agreement
+        dp/dsigma at the last node as J gave it, over its refined value. If that is negative, the
+        errors in J have changed the sign of an eigenvalue.
     """
 
     def __init__(
@@ -48,7 +52,7 @@ class Corrector:
     ) -> None:
         self._renews_tangent = renews_tangent
         self._point, self._model, self._family, self._p = point, model, family, p
-        self.obstacle = Status.STALLED
+        self.obstacle, self.agreement = Status.STALLED, 1.0
 
     @property
     def is_direct(self) -> bool:
@@ -113,13 +117,28 @@ class Corrector:
             return None
         if self.obstacle is Status.ACTIVE_BOUND and length > max(tolerance, _NOISE * reach):
             return None
-        if self._renews_tangent and any(lengths):
-            if (w := self.tangent()) is None:
+        if self._renews_tangent:
+            if any(lengths) and (w := self.tangent()) is None:
                 return None
+            assert w is not None
+            rough, w = chart.slope(w), self._refined(chart, w, _PROBE * reach)
             slope = chart.slope(w)
+            self.agreement = rough / slope if 0 < abs(slope) < math.inf else 1.0
         assert w is not None
         node = Node(self._point.x.copy(), self._p, w, math.copysign(1.0, slope))
         return Corrected(node, lengths[0], lengths[1] / lengths[0] if len(lengths) > 1 else 0.0)
+
+    def _refined(self, chart: Chart, w: Vector, arc: float) -> Vector:
+        """The tangent after one step of iterative refinement, with the bordered system.
+
+        On a fine grid, the noise in J can exceed an eigenvalue that is near zero. The derivative of
+        G along the tangent has far less, since its step is long and smooth.
+        """
+        dp, c = arc * chart.slope(w), self._point.space.empty()
+        if (defect := self._family.along(dp * w, dp)) is None or not self._solve(defect, c, _RTOL):
+            return w
+        dp += chart.slope(w) * chart.along(c, 0.0)
+        return w - c / dp if dp else w
 
     def _solve(self, b: Vector, x: Vector, rtol: float) -> bool:
         return self._model.solve(b, x, rtol) < _USABLE and self._point.space.max_norm(x) < math.inf

@@ -15,7 +15,7 @@ from sparsenleq.model.linear_model import Model
 from sparsenleq.path.chart import Chart, Cubic, Node
 from sparsenleq.path.corrector import Corrected, Corrector
 from sparsenleq.path.family import Family
-from sparsenleq.status import Stop
+from sparsenleq.status import Status, Stop
 
 _SHORTEST = 2.0**-30  # an arc; below this the corrector sees mostly rounding error
 _CRAWL, _PATIENCE = 2.0**-16, 50  # so many steps in a row, each this short, lead nowhere
@@ -97,7 +97,7 @@ class Follower:
         if self._failures > 1:
             self._before = None  # the cubic may span a kink
             if self._family.check_jacobian():
-                self._renew_tangent()
+                self.renew_tangent()
             self._tighten()
         self.arc *= _RETREAT
         if self.arc < _SHORTEST or self._crawl > _PATIENCE:
@@ -113,7 +113,8 @@ class Follower:
         ):
             self.here = found.node
 
-    def _renew_tangent(self) -> None:
+    def renew_tangent(self) -> None:
+        """After J has been repaired. This takes the point back to the last node."""
         here = self.here
         if self.corrector.place(here.x, here.p) and (w := self.corrector.tangent()) is not None:
             self.here = Node(here.x, here.p, w, math.copysign(1.0, self.chart.slope(w)))
@@ -142,6 +143,10 @@ class Follower:
         reach = arc * (_GROWTH**2 if is_short else 1.0 if fixed else _GROWTH * pace.distance)
         tolerance = pace.tolerance + pace.slack * arc
         found = self.corrector.correct(self.chart, x, p, reach, tolerance, fixed)
+        is_stalled = found is None and self.corrector.obstacle is Status.STALLED
+        if is_stalled and is_short and (units := self._family.coarse_units(x, p)):
+            coarse = Chart(self._space, self.here, *units)
+            found = self.corrector.correct(coarse, x, p, reach, tolerance, fixed)
         if found is None:
             return None
         if found.contraction > max(_SUSPECT * found.distance, _FAST):

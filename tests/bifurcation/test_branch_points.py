@@ -102,6 +102,26 @@ def test_crossing_of_two_known_curves(seed):
         assert_allclose(second.x[:, 0] / units[0], 3 + other * (second.p - at), atol=1e-6)
 
 
+def test_pitchfork_amid_the_noise_of_a_fine_grid():
+    n = 30_000
+    D = (
+        sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
+        * (n + 1) ** 2
+    )
+    branch = snl.continuation(lambda u, p: D @ u + p * np.sin(u), 2 * arch(n), (15, 5), keep=np.max)
+    assert not branch.folds
+    assert_allclose(places(branch.bifurcations), modes(n, 1), rtol=1e-6)
+
+
+def test_a_coupling_that_vanishes_at_the_first_p():
+    def fun(u, p):
+        return p * np.tanh(u.mean()) - u
+
+    branch = snl.continuation(fun, np.zeros(500), (0, 2.1), stability=True)
+    assert_allclose(places(branch.bifurcations), [1])
+    assert branch.unstable.max() == 1
+
+
 def test_subcritical_branch_turns_or_leaves_the_span():
     def fun(x, p):
         return p * x + x**3 - x**5

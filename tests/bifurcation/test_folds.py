@@ -70,6 +70,15 @@ def test_a_change_that_starts_as_a_high_power():
     assert snl.continuation(lambda x, p: x - p**4, 0.0, (0, 1)).success
 
 
+@pytest.mark.parametrize("level", [0.0, 1.0])
+def test_an_unknown_that_sets_off_at_a_kink(level):
+    def fun(x, p):
+        return [x[0] - p, x[1] - level - max(x[0] - 1, 0)]
+
+    branch = snl.continuation(fun, [0, level], (0, 3))
+    assert branch.success and branch.p.size < 50 and branch.x[-1, 1] == pytest.approx(level + 2)
+
+
 def test_max_step_shows_a_narrow_pair_of_folds():
     def fun(x, p):
         return x - 0.01 * np.tanh((x - 0.437) / 0.005) - p
