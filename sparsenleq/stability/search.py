@@ -32,7 +32,7 @@ _BATCH = 4  # eigenvalues from ARPACK's first run: two pairs, of which one may b
 _RESTARTS = 10  # of ARPACK; more would be spent on a cluster, which a looser tolerance sums up
 _CLUSTER = 0.03  # that tolerance
 _RUNG = 8.0  # from one shift to the next; Arnoldi's process then gains 1.8 or more in each step
-_FEWEST_STEPS, _MOST_STEPS = 12, 80  # the first bring out 1e-3 of the start
+_ROUND, _MOST_STEPS = 12, 72  # of that process; a round brings out 1e-3 of the start
 _NEAR_AXIS = 0.25  # of the frequency: the damping up to which a pair is worth finding
 _MARGIN = 1.01  # of the radius that ARPACK has covered, for the error in its eigenvalues
 _INFINITE = 2.0**-30  # of the largest eigenvalue of the inverse; less may be a zero
@@ -41,19 +41,19 @@ _INFINITE = 2.0**-30  # of the largest eigenvalue of the inverse; less may be a 
 def rightmost(pencil: Pencil, tol: float) -> Eigenvalues:
     """The unstable eigenvalues and some stable ones, to the relative accuracy ``tol``."""
     space, rtol = pencil.space, tol / 10
-    found = [_repeated(space, pencil.inverse(0.0, rtol), partial(_nearest, tol=tol))]
+    found = [_repeated(space, pencil.inverse(0.0, rtol), partial(_nearest, tol=tol), tol)]
     radius, reach = _MARGIN * np.abs(found[0]).max(initial=0.0), pencil.reach()
     reach = max(reach, _MARGIN * radius)  # convection carries a frequency that no growth bounds
     while 0 < radius < reach and sum((values.real > 0).sum() for values in found) < MOST:
         sigma = radius * _RUNG**0.5
         ring = partial(_in_ring, space=space, sigma=sigma, tol=tol)
-        found.append(_repeated(space, pencil.inverse(sigma, rtol), ring))
+        found.append(_repeated(space, pencil.inverse(sigma, rtol), ring, tol))
         radius *= _RUNG
     return np.concatenate(found)
 
 
 def _repeated(
-    space: Space, T: Transform, search: Callable[[Transform, Vector, int], Batch]
+    space: Space, T: Transform, search: Callable[[Transform, Vector, int], Batch], tol: float
 ) -> Eigenvalues:
     found, Q = np.empty(0, complex), np.empty((0, space.n))
 
@@ -65,7 +65,7 @@ def _repeated(
         start = space.random(88 + found.size)
         values, vectors = search(deflated, start - (Q @ start) @ Q, found.size)
         found = np.concatenate([found, values])
-        if not (values.real > 0).any() or (found.real > 0).sum() >= MOST:
+        if not (values.real > tol * np.abs(values)).any() or (found.real > 0).sum() >= MOST:
             return found
         new = np.concatenate([vectors.real[values.imag >= 0], vectors.imag[values.imag > 0]])
         Q = np.concatenate([Q, linalg.qr((new - (new @ Q.T) @ Q).T, mode="economic")[0].T])
@@ -100,14 +100,15 @@ def _in_ring(
     arnoldi = Arnoldi(space, T, T(start), _MOST_STEPS)
     while True:
         arnoldi.step()
-        if arnoldi.steps < _FEWEST_STEPS and not arnoldi.is_over:
+        if arnoldi.steps % _ROUND and not arnoldi.is_over:
             continue
         theta, residuals, coordinates = arnoldi.ritz()
         values, is_found = sigma + 1 / theta, residuals <= tol * np.abs(theta)
         is_within = np.abs(np.log(np.abs(values) / sigma)) < np.log(_RUNG) / 2
         is_wanted = is_within & (values.real > -_NEAR_AXIS * np.abs(values.imag))
         if arnoldi.is_over or is_found[is_wanted].all():
-            is_wanted &= residuals <= _CLUSTER * np.abs(theta)
+            is_plain = values.real > _NEAR_AXIS * np.abs(values.imag)  # unstable, however rough
+            is_wanted &= is_found | is_plain & (residuals <= _CLUSTER * np.abs(theta))
             return values[is_wanted], arnoldi.vectors(coordinates[:, is_wanted])
 
 

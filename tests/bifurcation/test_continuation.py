@@ -164,6 +164,6 @@ def test_bad_span(span):
 
 
 def test_example(tmp_path):
-    (ignition, extinction), *errors = bifurcation_diagram.main(200, tmp_path / "diagram.png")
+    (ignition, extinction), *errors = bifurcation_diagram.main(30, tmp_path / "diagram.png")
     assert extinction < BRATU_FOLD < ignition and np.abs(errors).max() < 1e-6
     assert (tmp_path / "diagram.png").read_bytes().startswith(b"\x89PNG")

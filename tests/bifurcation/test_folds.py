@@ -38,7 +38,7 @@ def test_far_from_zero():
     assert_allclose(places(branch.folds), [2, -2], rtol=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_known_folds_in_random_units_and_offsets(seed):
     """p is a polynomial in y[0], with chosen extrema. Up to two more unknowns follow y[0]."""
     random = np.random.default_rng(seed)

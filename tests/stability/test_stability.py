@@ -52,6 +52,17 @@ def test_hopf_point_behind_many_slow_modes():
     assert_array_equal(branch.unstable, 2 * passed(branch, [1]))
 
 
+def test_a_damped_string_is_stable():
+    """All its eigenvalues have the real part -1/4, however high their frequency."""
+
+    def fun(w, p):
+        u, v = w.T
+        return np.column_stack([v, laplacian(u) + p * u - u**3 - v / 2])
+
+    branch = snl.continuation(fun, np.zeros((140, 2)), (0, 5), stability=True, max_iter=2)
+    assert branch.unstable.tolist() == [0, 0]
+
+
 def test_hopf_point_beside_a_fold():
     """The normal form of Bogdanov and Takens. Both points lie within one step."""
     branch = stable(lambda x, p: [x[1], p + x[0] ** 2 + (x[0] + 0.02) * x[1]], [-1.0, 0.0], (-1, 1))
