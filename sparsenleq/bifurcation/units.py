@@ -71,7 +71,7 @@ class Units:
             error.fill(0.0)
         error = np.abs(error) + precision * np.abs(first.p * first.w)
         self._zeros = (size <= _DIGIT * error) | (collapsed & (least == 0))
-        self._known = point.scales.at_start(np.where(self._zeros, 0.0, size), space.empty())
+        self._known = point.scales.at_start(np.where(self._zeros, 0.0, size))
         self._are_coupled = point.scales.fields.exist or not model.solver.is_exact
         error = np.where(self._zeros, 0.0, np.maximum(error / self._known, precision))
         if self._are_coupled:
@@ -124,7 +124,7 @@ class Units:
 
     def _measure(self) -> None:
         space, relative = self._point.space, self._moved / self.sizes
-        share = self._point.scales.fields.largest(relative, space.empty())
+        share = self._point.scales.in_full(self._point.scales.fields.largest(relative))
         if self._are_coupled:
             np.maximum(share, _OF_FASTEST * space.max_norm(relative), out=share)
         self.of_x = self.sizes * np.minimum(np.maximum(share, self._floor), 1.0)

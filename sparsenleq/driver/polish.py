@@ -16,7 +16,7 @@ LOOSE = 1e-8
 """Whoever accepts a larger relative error than this wants to save work."""
 
 _MOST_STEPS = 8
-_SPARE = 1e4  # the margin on the tolerance at which a large system stops
+_SPARE = 100.0  # the margin on the tolerance at which a large system stops
 _LOOSE_SPARE = 3.0  # the margin at which a solve with a loose tolerance stops
 _FAST = 0.1  # the contraction of ||F|| by a good J
 _NOISE = 2.0  # the factor by which ||F|| may grow at its rounding level
@@ -29,25 +29,29 @@ def polish(point: Iterate, model: Model, history: History, end: Converged) -> No
     """
     if end.status is not Status.STEP_TOLERANCE:
         return
-    is_small, gain = point.space.size <= FEW_UNKNOWNS, 0.0
+    is_small, gain, spare = point.space.size <= FEW_UNKNOWNS, 0.0, _spare(point, model)
     with suppress(Stop):  # no limit can undo the success
         for _ in range(_MOST_STEPS if is_small or model.solver.is_exact else 1):
             history.check_limits()
             if point.norm == 0 or (c := model.correction(fresh=gain > _FAST)) is None:
                 return
-            has_vanished = point.max_x < VANISHED * point.max_x0  # the margin is on the old scale
-            spare = (
-                _LOOSE_SPARE
-                if model.error > LOOSE
-                else math.inf
-                if is_small or has_vanished or not model.jacobian(or_earlier=True).is_stored
-                else _SPARE
-            )
-            if not 1 <= model.needed <= spare:
+            if not 1 <= (margin := model.needed) <= spare:
                 return
-            was_fresh, gain = not model.is_stale, point.try_step(c, -1.0) / point.norm
-            if gain < (_NOISE if model.needed < _SPARE else 1):
+            was_fresh, rate = not model.is_stale, model.error / point.relative_step
+            gain = point.try_step(c, -1.0) / point.norm
+            if gain < (_NOISE if margin < _SPARE else 1):
                 point.accept()
                 history.record(Step(length=1.0))
-            if gain >= 1 or (gain > _FAST and (was_fresh or not is_small)):
+            if gain >= 1 or (gain > _FAST and (was_fresh or not is_small)) or margin > rate * spare:
                 return
+
+
+def _spare(point: Iterate, model: Model) -> float:
+    """The margin on the tolerance at which to stop."""
+    if model.error > LOOSE:
+        return _LOOSE_SPARE
+    has_vanished = point.max_x < VANISHED * point.max_x0  # the margin is on the old scale
+    is_stored = model.jacobian(or_earlier=True).is_stored
+    return (
+        _SPARE if point.space.size > FEW_UNKNOWNS and is_stored and not has_vanished else math.inf
+    )

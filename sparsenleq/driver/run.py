@@ -4,10 +4,22 @@ import math
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 
-from sparsenleq.diagnosis.report import contradiction, dead_start, explain, on_families, require_right_hint
+from sparsenleq.diagnosis.report import (
+    contradiction,
+    dead_start,
+    explain,
+    on_families,
+    require_right_hint,
+)
 from sparsenleq.driver.history import History
 from sparsenleq.driver.loop import Iteration, Pause, next_item
-from sparsenleq.driver.polyalgorithm import FALLBACK_BUDGET, FIRST_BUDGET, Polyalgorithm, Stage, Start
+from sparsenleq.driver.polyalgorithm import (
+    FALLBACK_BUDGET,
+    FIRST_BUDGET,
+    Polyalgorithm,
+    Stage,
+    Start,
+)
 from sparsenleq.driver.situation import Situation
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.jacobian import Jacobian

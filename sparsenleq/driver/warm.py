@@ -18,6 +18,7 @@ from sparsenleq.driver.polish import LOOSE
 from sparsenleq.linear.operator import Apply
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.jacobian import Jacobian
+from sparsenleq.residual.scales import entry
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.result import Attempt, Record, Result
 from sparsenleq.status import MESSAGES, Status
@@ -121,7 +122,7 @@ class WarmStart:
                 records.append(Record(len(errors), method, squares**0.5, step, None, 1.0, *counts))
             errors.append(error)
             if wrong and not unresolved and self._may_neglect and not has_followed:
-                self._scales.fields.largest(x, self._scales.field)  # on which that rests
+                self._scales.field = self._scales.fields.largest(x)  # on which that rests
                 unresolved, has_followed = self._measure(x, f, c, y)[2], True
             if not (unresolved if self._may_neglect else wrong):
                 break
@@ -193,10 +194,10 @@ def _advance(
     for j in range(np.uint64(lo), np.uint64(hi)):
         size, own = abs(c[j]), abs(x[j])
         out[j] = x[j] - c[j]
-        error = max(error, magnitude(size / max(own, field[j], UNDERFLOW)))
+        error = max(error, magnitude(size / max(own, entry(field, j), UNDERFLOW)))
         is_wrong = size > _SPARE * (xtol * own + (atol[j] if has_atol else 0.0)) + UNDERFLOW
         wrong += is_wrong
-        unresolved += is_wrong & (max(size, own) > EPS * field[j])
+        unresolved += is_wrong & (max(size, own) > EPS * entry(field, j))
         squares, step = squares + f[j] * f[j], max(step, magnitude(size))
     return from_magnitude(error), wrong, unresolved, squares, from_magnitude(step)
 
@@ -206,7 +207,7 @@ def _corner(
     lo: int, hi: int, out: Vector, x: Vector, c: Vector, typical: Vector, width: float
 ) -> None:
     for j in range(np.uint64(lo), np.uint64(hi)):
-        out[j] = x[j] - math.copysign(width * max(abs(x[j]), typical[j]), c[j])
+        out[j] = x[j] - math.copysign(width * max(abs(x[j]), entry(typical, j)), c[j])
 
 
 @kernel
@@ -217,5 +218,5 @@ def _gain_error(
     largest = 0
     for j in range(np.uint64(lo), np.uint64(hi)):
         response[j] -= corner[j] - x[j]
-        largest = max(largest, magnitude(response[j] / (width * max(abs(x[j]), typical[j]))))
+        largest = max(largest, magnitude(response[j] / (width * max(abs(x[j]), entry(typical, j)))))
     return np.inf if largest > magnitude(np.inf) else from_magnitude(largest)

@@ -133,7 +133,7 @@ class Coloured(Differences):
         cell. A still longer step would give a secant, and hide that the row of J is empty.
         """
         x = self.point.x
-        like = self.point.scales.fields.largest(np.where(lost, 0.0, x), np.empty(x.size))
+        like = self.point.scales.fields.largest(np.where(lost, 0.0, x))
         return (like > 0) & (np.abs(x) > _ALIKE * like)
 
     def _exactly(self, h: Vector) -> bool:

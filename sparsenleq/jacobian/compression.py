@@ -71,7 +71,7 @@ class FullCompression:
 
 
 class BandCompression:
-    """Column j has colour j mod (lower + upper + 1). The band's own storage takes the responses."""
+    """The colours repeat along the band, whose own storage takes the responses."""
 
     def __init__(self, space: Space, lower: int, upper: int) -> None:
         lower, upper = min(lower, space.size - 1), min(upper, space.size - 1)
@@ -81,22 +81,34 @@ class BandCompression:
                 f"unknowns; one has {min(space.lengths)}"
             )
         self._space, self._lower, self._upper = space, lower, upper
-        self.responses = data = jointly(space.comm, lambda: Band.storage(space.n, lower, upper))
-        width = len(data)
-        cycle = ((space.offset + np.arange(width)) % width).astype(np.uint8 if width < 256 else int)
-        self.colours = np.tile(cycle, -(-space.n // width))[: space.n]
+        self._data = data = jointly(space.comm, lambda: Band.storage(space.n, lower, upper))
         self.matrix: Matrix = (
             Band(data, lower, upper)
             if space.comm is None
             else DistributedBand(data, lower, upper, space)
         )
+        self.colour_by_diagonal()
+
+    def colour_by_diagonal(self) -> None:
+        """Column j has colour j mod (lower + upper + 1), which suits any band."""
+        width = len(self._data)
+        self.colour(np.arange(width), np.ones((1, width), np.bool_))
+
+    def colour(self, cycle: Indices, reads: Any) -> None:
+        """Column j has colour ``cycle[j % cycle.size]``, and ``reads`` is the periodic pattern."""
+        n, count, cycle = self._space.n, int(cycle.max()) + 1, np.roll(cycle, -self._space.offset)
+        self.responses = self._data[:count]
+        self.colours = np.tile(cycle.astype(np.min_scalar_type(count)), -(-n // cycle.size))[:n]
+        rows = np.arange(cycle.size * max(min(_BLOCK, n) // cycle.size, 1))  # of a block
+        columns = rows + np.arange(-self._lower, self._upper + 1)[:, np.newaxis]
+        colours = np.where(reads[rows % len(reads)].T, cycle[columns % cycle.size], count)
+        self._places = (colours * rows.size + rows).astype(np.uint32)
 
     def assemble(self, base: Vector, h: Vector) -> float:
-        data, space = self.responses, self._space
-        before, after = halo(space, h, self._lower, self._upper)
-        parts = split(
-            _unscramble, space.n, data, base, before, h, after, space.offset, cost=len(data)
-        )
+        data, space, block = self._data, self._space, self._places.shape[1]
+        arrays = data, len(self.responses), self._places, base, h
+        sides = halo(space, h, self._lower, self._upper)
+        parts = split(_unscramble, -(-space.n // block), *arrays, *sides, cost=len(data) * block)
         return float(np.max(parts))
 
 
@@ -220,20 +232,28 @@ def _gather_diagonals(
 
 @kernel
 def _unscramble(
-    lo: int, hi: int, data: Vector, base: Vector, before: Vector, h: Vector, after: Vector, at: int
+    lo: int,
+    hi: int,
+    data: Vector,
+    colours: int,
+    places: Any,
+    base: Vector,
+    h: Vector,
+    before: Vector,
+    after: Vector,
 ) -> float:
-    """Turn rows by colour into rows by diagonal, in place, a block at a time."""
-    width, n, lower = len(data), h.size, before.size
-    change, inverse = np.empty(width * _BLOCK), np.empty(_BLOCK + width)
-    place = np.empty(_BLOCK + 2 * width, np.uint64)  # where the colour of a column starts in change
-    for j in range(place.size):
-        place[j] = j % width * _BLOCK
+    """Turn rows by colour into rows by diagonal, in place, for the blocks lo to hi.
+
+    ``places`` tells where each entry lies among a block's responses, which end with zeros.
+    """
+    (width, block), n, lower = places.shape, h.size, before.size
+    change, inverse = np.zeros((colours + 1) * block), np.empty(block + width)
     largest = 0
-    for start in range(lo, hi, _BLOCK):
-        count, first = min(_BLOCK, hi - start), start - lower
+    for start in range(lo * block, hi * block, block):
+        count, first = min(block, n - start), start - lower
         f = base[start:]
-        for c in range(width):
-            target, response = change[c * _BLOCK :], data[c, start:]
+        for c in range(colours):
+            target, response = change[c * block :], data[c, start:]
             for i in range(count):
                 target[i] = response[i] - f[i]
         if first >= 0 and first + count + width <= n:
@@ -245,12 +265,10 @@ def _unscramble(
                 step = before[j + lower] if j < 0 else h[j] if j < n else after[j - n]
                 inverse[j - first] = 1.0 / step if step else 0.0
         for k in range(width):
-            target, factor = data[k, start:], inverse[k:]
-            source = place[(at + first + k) % width :]
+            target, factor, source = data[k, start:], inverse[k:], places[k]
             for i in range(count):
-                target[i] = change[source[i] + np.uint64(i)] * factor[i]
-            for i in range(count):
-                largest = max(largest, magnitude(target[i]))
+                target[i] = value = change[source[i]] * factor[i]
+                largest = max(largest, magnitude(value))
     return from_magnitude(largest)
 
 

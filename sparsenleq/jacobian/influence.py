@@ -14,9 +14,11 @@ from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector, axpy, combine
 from sparsenleq.jacobian.steps import LOST
 from sparsenleq.linear.magnitudes import column_maxima, row_sums
-from sparsenleq.linear.matrices import Diagonals, Matrix
+from sparsenleq.linear.matrices import Band, Matrix
+from sparsenleq.linear.stencil import Stencil
 from sparsenleq.residual.point import Point
 
+_BLOCK = 512  # columns, whose rows stay in the cache
 _NO_TERMS = 1e-290  # stands for t_i = 0, so that its inverse is finite
 _LARGE_STEP = 2.0**-10  # of the size that J suggests; such a step may have met curvature
 _SHORTER = 2.0**-6  # the steps that test for curvature, over those that formed J
@@ -26,6 +28,9 @@ _ROUNDING = 2.0**-48  # of a row's terms
 
 
 def influence(point: Point, J: Matrix, out: Vector) -> Vector:
+    if isinstance(J, Band):
+        split(_on_a_band, out.size, J.data, J.lower, point.x, point.f, out, cost=len(J.data))
+        return out
     with point.pool.take(1) as (weights,):
         split(_invert_terms, out.size, row_sums(J, point.x, weights), point.f)
         return column_maxima(J, weights, out)
@@ -34,10 +39,11 @@ def influence(point: Point, J: Matrix, out: Vector) -> Vector:
 def review_steps(point: Point, J: Matrix, h: Vector, influences: Vector) -> tuple[bool, bool]:
     """Whether any step was lost, and whether any was large while the sizes are only guessed.
 
-    If so, the influences are filled in. Mostly the diagonal and the row sums show that none was.
+    If so, the influences are filled in. On a grid they take two passes, but mostly the diagonal and
+    the row sums show that none was.
     """
     large = _LARGE_STEP if point.scales.are_guessed else np.inf
-    if isinstance(J, Diagonals):
+    if isinstance(J, Stencil):
         with point.pool.take(1) as (terms,):
             effects = row_sums(J, h, influences) if point.scales.are_guessed else h
             arrays = row_sums(J, point.x, terms), point.f, J.data[J.main], h, effects
@@ -73,6 +79,37 @@ def sizes_where_curved(point: Point, J: Matrix, influences: Vector, h: Vector) -
     sizes[blank] = 0.0
     sizes[blank] = space.max(float(sizes.max()))
     return np.maximum(sizes, _LEAST_SIZE * np.abs(h), out=sizes, where=sizes > 0)
+
+
+@kernel
+def _on_a_band(
+    lo: int, hi: int, data: Vector, lower: int, x: Vector, f: Vector, out: Vector
+) -> None:
+    """The influences of these columns, from one pass over the band."""
+    width, n = data.shape
+    weights = np.empty(_BLOCK + width)
+    for start in range(lo, hi, _BLOCK):
+        stop = min(start + _BLOCK, hi)
+        top, bottom = max(start + lower + 1 - width, 0), min(stop + lower, n)  # the rows they enter
+        rows = f[top:bottom]
+        for i in range(rows.size):
+            weights[i] = abs(rows[i]) + _NO_TERMS
+        for k in range(width):
+            first = max(top, lower - k)
+            a, v = data[k, first : min(bottom, n + lower - k)], x[first + k - lower :]
+            terms = weights[first - top :]
+            for i in range(a.size):
+                terms[i] += abs(a[i] * v[i])
+        for i in range(rows.size):
+            weights[i] = 1.0 / weights[i]
+        out[start:stop] = 0.0
+        for k in range(width):
+            first = max(start + lower - k, 0)
+            a = data[k, first : max(min(stop + lower - k, n), 0)]
+            w, largest = weights[first - top :], out[first + k - lower :]
+            for i in range(a.size):
+                value = abs(a[i]) * w[i]
+                largest[i] = value if value > largest[i] else largest[i]
 
 
 @kernel

@@ -11,6 +11,7 @@ from sparsenleq.jacobian.steps import Steps
 from sparsenleq.linear.matrices import Matrix
 from sparsenleq.residual.point import Point
 from sparsenleq.sparsity.found import Indices, Structure
+from sparsenleq.sparsity.periodic import Periodic
 
 _AGREES = 2.0**-17  # of a row's product: some hundred times the error of differences
 _SUSPECTS = 1000  # rows that are questioned together
@@ -18,7 +19,7 @@ _HELD = 1 / 32  # of the columns, for the suspects: an entry in one of those wou
 _ACCOUNTS = 1 / 16  # of a row's error: a missing entry causes a third at least, and noise far less
 
 
-def refutes(point: Point, steps: Steps, J: Matrix, structure: Structure) -> bool:
+def refutes(point: Point, steps: Steps, J: Matrix, structure: Structure | Periodic) -> bool:
     """Whether a J that was differenced on this structure lacks an entry. It takes two calls.
 
     An entry that is left out is lost, or lumped on another of its colour. Either way its row of

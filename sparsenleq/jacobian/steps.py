@@ -13,6 +13,7 @@ from sparsenleq.core.jit import from_magnitude, kernel, magnitude
 from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector
 from sparsenleq.residual.point import Point
+from sparsenleq.residual.scales import entry
 
 StepRule = Callable[[Point], Vector]
 """A method's own formula for the steps."""
@@ -77,6 +78,5 @@ class Steps:
 
 @kernel
 def _fill(lo: int, hi: int, h: Vector, x: Vector, typical: Vector, relative: float) -> None:
-    h, x, typical = h[lo:hi], x[lo:hi], typical[lo:hi]
-    for i in range(h.size):
-        h[i] = from_magnitude(magnitude(relative * max(abs(x[i]), typical[i])) & _EXPONENT)
+    for i in range(np.uint64(lo), np.uint64(hi)):
+        h[i] = from_magnitude(magnitude(relative * max(abs(x[i]), entry(typical, i))) & _EXPONENT)

@@ -10,6 +10,7 @@ from sparsenleq.jacobian.base import Approximated, Deferred, JacobianSource, wit
 from sparsenleq.jacobian.borders import Bordered, without_global_term
 from sparsenleq.jacobian.coloured import Coloured
 from sparsenleq.jacobian.compression import Compression, SparseCompression, compression_for
+from sparsenleq.jacobian.periodic import SAVING, PeriodicColours
 from sparsenleq.jacobian.steps import Steps
 from sparsenleq.jacobian.supplied import Assembled
 from sparsenleq.linear.matrices import Dense, Matrix
@@ -25,12 +26,14 @@ from sparsenleq.sparsity.found import (
     widened,
 )
 from sparsenleq.sparsity.pattern import find_pattern
+from sparsenleq.sparsity.periodic import find_periodic
 from sparsenleq.sparsity.probe import Probe
 from sparsenleq.status import Status, Stop
 
 _TINY = 16  # unknowns: differencing every column costs less than looking for a band
 MODERATE = 500  # ... or than doing without some of the entries
 _MANY, _SPARSE = 4, 0.2  # Jacobians, and the longest row's share of n, at which a search pays
+_NODES = 50  # widths of a band, in which a periodic pattern can show
 _DENSE_AT_NEED = 4000  # unknowns up to which a full matrix rescues a failing Krylov method
 
 
@@ -120,7 +123,8 @@ class Detected(Structured):
         if self.point.space.n <= _TINY:
             return self._using(None)
         self._is_tested = self.point.space.n <= SMALL
-        return self._using(guess_structure(_probe(self.point, seed=1)))
+        found = guess_structure(probe := _probe(self.point, seed=1))
+        return self._using(found, probe)
 
     def linearise(self) -> Operator:
         J = super().linearise()
@@ -186,7 +190,7 @@ class Detected(Structured):
             point, self._steps, J.entries(), structure
         ) or omissions.responds_outside(point, J.entries(), structure.dense_rows)
 
-    def _using(self, found: Structure | None) -> JacobianSource:
+    def _using(self, found: Structure | None, probe: Probe | None = None) -> JacobianSource:
         """The source that suits both what was found and the linear algebra that was asked for."""
         n, options = self.point.space.n, self._options
         self._structure = None
@@ -201,6 +205,10 @@ class Detected(Structured):
             self._is_matrix_free = True
             return self._products
         self._structure = found
+        is_long = isinstance(found, Bandwidth) and 2 * SAVING <= sum(found) < n / _NODES
+        if is_long and probe and not self._products.is_supplied:
+            assert isinstance(found, Bandwidth)
+            return PeriodicColours(self.point, self._steps, find_periodic(probe, found))
         return self._coloured(self._compression(found))
 
     def _in_parts(self, pattern: Pattern) -> JacobianSource:
@@ -268,7 +276,7 @@ class OnDemand(Detected):
 
 
 def _probe(point: Point, seed: int) -> Probe:
-    scales = None if point.scales.are_guessed else point.scales.typical
+    scales = None if point.scales.are_guessed else point.scales.in_full(point.scales.typical)
     return Probe(point.residual.evaluate, point.x, point.box, seed=seed, scales=scales)
 
 

@@ -16,7 +16,9 @@ _BLOCK = 1024  # rows, whose sums stay in the fastest cache
 
 
 class Matrix(Operator):
-    """``scales`` are those of the unknowns, if known. An LU weighs its pivots by them."""
+    """``scales`` are those of the unknowns, if known, or a single one for all of them. An LU
+    weighs its pivots by them.
+    """
 
     is_stored = has_entries = True
     scales: Vector | None = None

@@ -10,7 +10,7 @@ from sparsenleq.core.threads import split
 from sparsenleq.core.vectors import Vector, scale
 from sparsenleq.residual.base import Residual
 from sparsenleq.residual.point import Point
-from sparsenleq.residual.scales import Scales
+from sparsenleq.residual.scales import Scales, entry
 from sparsenleq.status import Stop
 
 SHORT_OF = 0.01
@@ -180,12 +180,11 @@ def _advance(
     lo: int, hi: int, out: Vector, x: Vector, field: Vector, d: Vector, alpha: float
 ) -> tuple[float, float, float]:
     """out = x + alpha d. Returns the maximum norms of out - x, plain and relative, and of out."""
-    out, x, field, d = out[lo:hi], x[lo:hi], field[lo:hi], d[lo:hi]
     step = relative = size = 0
-    for i in range(out.size):
+    for i in range(np.uint64(lo), np.uint64(hi)):
         moved = x[i] + alpha * d[i]
         step = max(step, magnitude(moved - x[i]))
-        relative = max(relative, magnitude((moved - x[i]) / max(abs(x[i]), field[i])))
+        relative = max(relative, magnitude((moved - x[i]) / max(abs(x[i]), entry(field, i))))
         size = max(size, magnitude(moved))
         out[i] = moved
     return from_magnitude(step), from_magnitude(relative), from_magnitude(size)

@@ -88,11 +88,8 @@ class Complementarity(Residual):
 
     def _measured_slopes(self, x: Vector, f: Vector) -> Vector:
         space = self.space
-        sizes, change, moved = (
-            Scales(space, self.fields).at_start(x, space.empty()),
-            space.zeros(),
-            space.empty(),
-        )
+        sizes = Scales(space, self.fields).at_start(x)
+        change, moved = space.zeros(), space.empty()
         for seed in range(_SAMPLES):
             step = _SHORT * sizes * space.random(70 + seed)
             self.plain.evaluate(np.where(self.box.outside(x + step), x - step, x + step), moved)

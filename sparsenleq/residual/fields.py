@@ -57,22 +57,24 @@ class Fields:
             return self.band > 1
         return self._space.size > MOST_FIELDS * self._parts
 
-    def largest(self, v: Vector, out: Vector) -> Vector:
-        """For each unknown, the largest |v| in its field."""
+    def largest(self, v: Vector, out: Vector | None = None) -> Vector:
+        """For each unknown, the largest |v| in its field. One field gives a single entry, which
+        broadcasts and saves a pass through memory wherever it is read. Others reuse a long ``out``.
+        """
+        space, out = self._space, out if out is not None and out.size == v.size else None
         if not self.exist:
             return np.abs(v, out=out)
-        space = self._space
         most, least = space.maxima(split(_extremes, v.size, v))
         if self._given is None and most <= _ALIKE * -least:
-            out.fill(most)
-            return out
+            return np.array([most])
         stride, count, is_whole = (*self._given, True) if self._given else self._period(v)
         if count == 1 and is_whole:
-            out.fill(most)
-            return out
+            return np.array([most])
+        out = space.empty() if out is None else out
         where = space.offset, stride, count
         if is_whole:
-            split(_spread, v.size, out, np.array(space.maxima(split(_maxima, v.size, v, *where))), *where)
+            values = np.array(space.maxima(split(_maxima, v.size, v, *where)))
+            split(_spread, v.size, out, values, *where)
             return out
         tables = np.array(split(_histogram, v.size, v, *where))
         if space.comm is not None:

@@ -42,7 +42,7 @@ class Point:
 
     def first_sizes(self) -> Vector:
         """The sizes that x0 suggested."""
-        return self.scales.at_start(self.x0, self.space.empty())
+        return self.scales.at_start(self.x0)
 
     def relative(self, v: Vector) -> float:
         """The largest entry of v, each measured by the size of its unknown."""

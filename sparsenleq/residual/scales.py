@@ -33,7 +33,8 @@ class Scales:
     Attributes
     ----------
     field, typical
-        The scale of each unknown's field, and its typical value.
+        The scale of each unknown's field, and its typical value. Either may be a single entry that
+        holds for all; a kernel reads them by `entry`.
     are_guessed
         Whether the typical values come from x alone, and no differences have tested them yet.
     among_kinks
@@ -43,37 +44,44 @@ class Scales:
     def __init__(self, space: Space, fields: Fields | None = None) -> None:
         self._space, self.fields = space, fields or Fields(space)
         self._measured: Vector | None = None
-        self.field, self.typical = space.empty(), space.empty()
+        self.field = self.typical = np.ones(1)
 
     def start(self, x: Vector) -> None:
         self.are_guessed, self.among_kinks, self._are_own = True, False, False
-        self._has_zero_field, self._measured = self._guess(x, self.typical), None
-        np.copyto(self.field, self.typical)
+        (self.typical, self._has_zero_field), self._measured = self._guess(x), None
+        self.field = self.typical.copy()
 
     def copy(self) -> "Scales":
         twin = copy.copy(self)
         twin.field, twin.typical = self.field.copy(), self.typical.copy()
         return twin
 
-    def at_start(self, x0: Vector, out: Vector) -> Vector:
+    def at_start(self, x0: Vector) -> Vector:
         """The typical values that x0 suggests, as the first differences have corrected them."""
-        self._guess(x0, out)
-        if self._measured is not None:
-            np.minimum(out, self._measured, out=out, where=x0 == 0)
-        return out
+        guess = self.in_full(self._guess(x0)[0])
+        if self._measured is None:
+            return guess
+        return np.where(x0 == 0, np.minimum(guess, self._measured), guess)
 
-    def _guess(self, x: Vector, out: Vector) -> bool:
+    def _guess(self, x: Vector) -> tuple[Vector, bool]:
         """A field that is all zero gets the scale of the largest, but at most 1. Is there one?"""
-        largest = self._space.max_norm(x)
-        self.fields.largest(x, out)
-        return self._space.any(any(split(_fill_zeros, x.size, out, min(largest or 1.0, 1.0))))
+        scales = self.fields.largest(x)
+        largest = self._space.max(float(scales.max()))
+        zeros = split(_fill_zeros, scales.size, scales, min(largest or 1.0, 1.0))
+        return scales, self._space.any(any(zeros))
 
     def follow(self, x: Vector) -> None:
         """Take the scales from x. That is done for each Jacobian."""
-        arrays = self.fields.largest(x, self.field), self.typical, x
+        self.field = self.fields.largest(x, self.field)
+        if self._are_own or self.field.size != self.typical.size:
+            self.field, self.typical = self.in_full(self.field), self.in_full(self.typical)
         least = _FAINT if self.fields.exist else 1.0  # a lone unknown may be passing through zero
-        parts = split(_follow, x.size, *arrays, self._are_own, least)
+        parts = split(_follow, self.field.size, self.field, self.typical, x, self._are_own, least)
         self._has_zero_field = self._space.any(any(parts))
+
+    def in_full(self, scales: Vector) -> Vector:
+        """With an entry for each unknown."""
+        return scales if scales.size == self._space.n else np.full(self._space.n, scales[0])
 
     def complete(self, x: Vector, c: Vector) -> None:
         """A field that is as good as zero takes its scale from the Newton correction c.
@@ -82,9 +90,9 @@ class Scales:
         """
         if self._has_zero_field and self.fields.exist:
             self._has_zero_field, faint = False, _FAINT * self.typical
-            with self._space.pool.take(2) as (of_x, of_c):
-                np.copyto(of_c, self.typical, where=self.fields.largest(c, of_c) <= faint)
-                np.copyto(self.field, of_c, where=self.fields.largest(x, of_x) <= faint)
+            of_x, of_c = self.fields.largest(x), self.fields.largest(c)
+            of_c = np.where(of_c > faint, of_c, self.typical)
+            self.field = np.where(of_x > faint, self.field, of_c)
 
     @property
     def known_fields(self) -> Vector | None:
@@ -111,17 +119,15 @@ class Scales:
 
     def widen(self, least: Vector) -> None:
         """Until the next `follow`, let no scale be less than this."""
-        np.maximum(self.field, least, out=self.field)
-        np.maximum(self.typical, least, out=self.typical)
+        self.field, self.typical = np.maximum(self.field, least), np.maximum(self.typical, least)
 
     def _take(self, values: Vector, where: NDArray[np.bool_]) -> bool:
-        np.copyto(self.typical, values, where=where)
+        if changes := self._space.any(where.any()):
+            self.typical, self._are_own = np.where(where, values, self.typical), True
+            if self.are_guessed:
+                self._measured = self.typical.copy()
         if not self.fields.exist:
-            np.copyto(self.field, self.typical)
-        changes = self._space.any(where.any())
-        self._are_own |= changes
-        if changes and self.are_guessed:
-            self._measured = self.typical.copy()
+            self.field = self.typical.copy()
         return changes
 
     def sizes(self, x: Vector, out: Vector | None = None) -> Vector:
@@ -159,6 +165,13 @@ class Scales:
 
 
 @kernel
+def entry(scales: Vector, j: int) -> float:
+    """The scale of unknown j. The compiler takes the branch out of a loop."""
+    value: float = scales[j] if scales.size > 1 else scales[0]
+    return value
+
+
+@kernel
 def _fill_zeros(lo: int, hi: int, scales: Vector, guess: float) -> bool:
     scales, zeros = scales[lo:hi], 0
     for j in range(scales.size):
@@ -182,9 +195,9 @@ def _follow(
 
 @kernel
 def _max_norm(lo: int, hi: int, v: Vector, x: Vector, least: Vector) -> float:
-    v, x, least, largest = v[lo:hi], x[lo:hi], least[lo:hi], 0
-    for j in range(v.size):
-        largest = max(largest, magnitude(v[j] / max(abs(x[j]), least[j])))
+    largest = 0
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        largest = max(largest, magnitude(v[j] / max(abs(x[j]), entry(least, j))))
     return from_magnitude(largest)
 
 
@@ -195,7 +208,7 @@ def _gram(
     uu = uv = vv = 0.0
     largest = 0
     for j in range(np.uint64(lo), np.uint64(hi)):
-        weight = 1.0 / max(abs(x[j]), field[j])
+        weight = 1.0 / max(abs(x[j]), entry(field, j))
         a, b = factor * (u[j] * weight), factor * (v[j] * weight)
         uu, uv, vv = uu + a * a, uv + a * b, vv + b * b
         largest = max(largest, magnitude(u[j] * weight))

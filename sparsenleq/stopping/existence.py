@@ -22,6 +22,7 @@ from sparsenleq.core.vectors import EPS, Vector, axpy, combine, scale
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.reuse import FEW_UNKNOWNS, SIZE_RTOL
+from sparsenleq.residual.scales import entry
 
 LOOSEST = 1e-3
 """The largest relative error in x that rounding may excuse."""
@@ -170,6 +171,5 @@ def _change(point: Iterate, v: Vector, corner: Vector, out: Vector) -> None:
 def _corner(
     lo: int, hi: int, v: Vector, x: Vector, typical: Vector, c: Vector, width: float
 ) -> None:
-    v, x, typical, c = v[lo:hi], x[lo:hi], typical[lo:hi], c[lo:hi]
-    for j in range(v.size):
-        v[j] = math.copysign(width * max(abs(x[j]), typical[j]), c[j])
+    for j in range(np.uint64(lo), np.uint64(hi)):
+        v[j] = math.copysign(width * max(abs(x[j]), entry(typical, j)), c[j])

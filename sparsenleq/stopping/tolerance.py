@@ -10,6 +10,7 @@ from sparsenleq.core.vectors import EPS, Vector
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Goal
 from sparsenleq.residual.layout import Layout
+from sparsenleq.residual.scales import entry
 from sparsenleq.residual.user import UserResidual
 
 UNDERFLOW = 1e-290
@@ -106,7 +107,7 @@ def _excess(
 ) -> float:
     largest = 0.0
     for j in range(np.uint64(lo), np.uint64(hi)):
-        largest = max(largest, abs(c[j]) / (atol[j] + xtol * max(abs(x[j]), field[j])))
+        largest = max(largest, abs(c[j]) / (atol[j] + xtol * max(abs(x[j]), entry(field, j))))
     return largest
 
 
@@ -126,6 +127,6 @@ def _unresolved(
     for j in range(np.uint64(lo), np.uint64(hi)):
         error, own = abs(c[j]), abs(x[j])
         is_wrong = error > xtol * own + weight * slack[j] + UNDERFLOW
-        if is_wrong and max(error, own) > negligible * field[j]:
-            largest = max(largest, error / max(own, field[j]), UNDERFLOW)
+        if is_wrong and max(error, own) > negligible * entry(field, j):
+            largest = max(largest, error / max(own, entry(field, j)), UNDERFLOW)
     return largest

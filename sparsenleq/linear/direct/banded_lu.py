@@ -61,6 +61,8 @@ class PivotingLU:
         if scales is None:
             self._units.fit(A)
             scales = self._units.columns
+        elif scales.size < A.shape[0]:
+            scales = None
         self._sparse = None
         if not self._lu.factor(A, scales):
             raise LinAlgError("the band is singular")

@@ -32,7 +32,7 @@ class _Code:
         self.height, self.length = cgutils.unpack_tuple(builder, self._arrays[0].shape)
 
     def in_pieces(self, body: Callable[[], None], skip: int = 0) -> None:
-        """After ``skip`` entries, pieces of twice `LANES`, and then a single one if that is left."""
+        """After ``skip`` entries, pieces of twice `LANES`, and a single one if that is left."""
         builder, index = self.builder, self.length.type
         pairs = builder.and_(builder.sub(self.length, index(skip)), index(-2 * LANES))
         whole = builder.add(pairs, index(skip))
@@ -54,7 +54,7 @@ class _Code:
         return builder.bitcast(entry, self._vector.as_pointer())
 
     def load(self, k: int, first: Any = None) -> Any:
-        """The present piece of argument k from ``first`` on; by default, of the row that follows."""
+        """The present piece of argument k from ``first`` on; by default, of the row after k."""
         return self.builder.load(self._piece(k, first), align=8)
 
     def store(self, value: Any, k: int, first: Any = None) -> None:

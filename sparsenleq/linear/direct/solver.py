@@ -117,12 +117,12 @@ class SparseSolver(Direct):
         return True
 
     def factorise(self, A: Matrix) -> Apply:
-        return jointly(self.space.comm, lambda: self._factorise(A.tocsr()))
+        return jointly(self.space.comm, lambda: self._factorise(A.tocsr(), A.scales))
 
-    def _factorise(self, A: csr_array) -> Apply:
+    def _factorise(self, A: csr_array, scales: Vector | None) -> Apply:
         if band := self._band(A):
             self.cost = Direct.cost
-            band.factor(A)
+            band.factor(A, scales)
             return band.solve
         lu = SparseLU(A, self._analysis)
         self.cost = lu.cost

@@ -22,7 +22,7 @@ def is_last_useful_step(point: Iterate, model: Model, c: Vector, xtol: float) ->
 
     Only a matrix-free J is examined, since a stored one has shown that F is local.
     """
-    x, field, space = point.x, point.scales.field, point.space
+    x, field, space = point.x, point.scales.in_full(point.scales.field), point.space
     if model.jacobian(or_earlier=True).is_stored or not point.scales.fields.exist:
         return False
     if max(model.linear_residual, model.error) * model.error > EPS:

@@ -87,7 +87,8 @@ def at_kink(point: Iterate, model: Model, c: Vector, tolerance: ErrorTolerance) 
 
 def _negligible_rows(point: Iterate, model: Model, negligible: float) -> Rows:
     """Those that a negligible change in x would remove."""
-    return np.abs(point.f) <= model.terms(BEYOND**2 * negligible * point.scales.field)
+    change = point.scales.in_full(BEYOND**2 * negligible * point.scales.field)
+    return np.abs(point.f) <= model.terms(change)
 
 
 def _has_slope_everywhere(point: Iterate, model: Model, c: Vector) -> bool:

@@ -26,14 +26,8 @@ def step_to_zero(point: Point, c: Vector | None, xtol: float) -> Vector | None:
     are set to zero. That point is a better iterate, which has still to be judged.
     """
     space, vanishing = point.space, np.empty(point.space.n, np.bool_)
-    with point.pool.take(1) as (first,):
-        arrays = (
-            vanishing,
-            point.x,
-            point.scales.at_start(point.x0, first),
-            point.x if c is None else c,
-        )
-        count = sum(split(_mark_vanishing, space.n, *arrays, VANISHED))
+    arrays = vanishing, point.x, point.scales.at_start(point.x0), point.x if c is None else c
+    count = sum(split(_mark_vanishing, space.n, *arrays, VANISHED))
     if not space.any(count > 0):
         return None
     x, f = np.where(vanishing, 0.0, point.x), space.empty()
@@ -66,6 +60,7 @@ def _mark_vanishing(
     count = 0
     for j in range(np.uint64(lo), np.uint64(hi)):
         own = abs(x[j])
-        out[j] = is_so = (own > 0) & (own <= part * first[j]) & (abs(c[j]) >= _STILL_FALLING * own)
+        is_small = (own > 0) & (own <= part * first[j])
+        out[j] = is_so = is_small & (abs(c[j]) >= _STILL_FALLING * own)
         count += is_so
     return count
