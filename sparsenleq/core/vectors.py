@@ -192,7 +192,7 @@ def _dot(lo: int, hi: int, x: Vector, y: Vector) -> float:
 @reduction
 def _squares(lo: int, hi: int, x: Vector, scale: float) -> tuple[float, float]:
     total, largest = 0.0, 0
-    for i in range(x.size):
+    for i in range(np.uint64(lo), np.uint64(hi)):
         scaled = scale * x[i]
         total += scaled * scaled
         largest = max(largest, magnitude(x[i]))
