@@ -188,3 +188,17 @@ def test_a_full_sparsity_that_cannot_fit_is_refused(monkeypatch):
     n = 100_000
     with pytest.raises(MemoryError, match=r"10,000,000,000 entries needs about 330.0 GB.*no hint"):
         snl.solve(lambda x: x - 1, np.zeros(n), sparsity=np.broadcast_to(True, (n, n)))
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_the_mean_of_one_field_is_recovered(axis, m=1500):
+    """The fields lie one after another, or side by side. The last unknown is a rate."""
+
+    def fun(x):
+        u, v = np.moveaxis(x[:-1].reshape((2, m) if axis == 0 else (m, 2)), axis, 0)
+        f = np.stack([np.diff(u, 2, prepend=0, append=0) + x[-1] - u * v, v - u**2], axis)
+        return np.append(f, u.mean() - 1)
+
+    result = snl.solve(fun, np.ones(2 * m + 1))
+    assert result.success and result.structure == "sparse" and result.inner_iterations == 0
+    assert np.abs(fun(result.x)).max() < 1e-9

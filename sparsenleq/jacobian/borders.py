@@ -5,8 +5,9 @@ Colouring is no help with either: a row that reads all the unknowns needs a call
 A dense row r is nearly always the gradient of a mean, of a norm, or of the constraint whose
 multiplier gives the dense column. So r is projected on the span of the constant vector, x and the
 dense columns, which takes only its products with an orthonormal basis. One product with a random
-vector tells whether anything is left over. If not, J is known, and is stored. Otherwise the
-projection stands in for r in a preconditioner, which differs from J by a matrix of low rank.
+vector tells whether anything is left over. If so, the same is tried field by field. If not, J is
+known, and is stored. Otherwise the projection stands in for r in a preconditioner, which differs
+from J by a matrix of low rank.
 
 A global term u g(x) adds u g' to the sparse part. Steps of one sign would move g, and lump it on
 the stored entries. Steps of opposite signs leave it nearly still, and give the sparse part alone.
@@ -28,6 +29,8 @@ from sparsenleq.linear.operator import Operator, Products
 from sparsenleq.sparsity.found import BORDER, LONGEST, Indices, Pattern, index_type
 
 _LEFT_OVER = 1e-4  # of a row's norm: above the rounding in a long sum, and no brake on Newton
+_MOST_FIELDS = 8  # each adds four calls to a Jacobian
+_MOST_ROWS = 0.8  # of a field have one shape; the others lie on its boundary
 _DEPENDENT = 1e-6  # of a direction's norm: what is left of it is the error of differences
 
 
@@ -71,6 +74,7 @@ class Bordered(Deferred):
         self._rows, self._supports, self._must_store = pattern.dense_rows, supports, must_store
         self._columns = _long_columns(pattern.entries)
         self._corner = np.union1d(self._rows, self._columns)
+        self._fields: list[slice] | None = None  # sought once the whole vector has not sufficed
         self._is_recovered, self._own_calls = True, 2 * (self._corner.size + 3)
 
     def choose(self) -> JacobianSource:
@@ -118,6 +122,10 @@ class Bordered(Deferred):
         v[self._corner] = 0.0
         left_over = self._products_with(v, h) - rows @ v
         if not np.all(np.abs(left_over) <= _LEFT_OVER * np.linalg.norm(rows, axis=1)):
+            if self._fields is None:
+                self._fields = _fields_of(core, space.n - self._rows.size)
+                if self._fields:
+                    return self._dense_rows(core)
             self._is_recovered = False  # for good, so that the linear solver changes only once
             # A row that is orthogonal to all the likely directions must not leave A singular.
             rows += np.outer(left_over / (v @ v), v)
@@ -134,7 +142,9 @@ class Bordered(Deferred):
         for support in {support.tobytes(): support for support in self._supports}.values():
             inside = np.zeros(x.size)
             inside[support] = 1.0
-            yield from (inside, inside * x)
+            for field in self._fields or [slice(None)]:
+                (part := np.zeros(x.size))[field] = inside[field]
+                yield from (part, part * x)
         for j in self._columns:
             yield core @ np.eye(1, x.size, j)[0]
 
@@ -157,6 +167,23 @@ class Bordered(Deferred):
             if not point.residual.exact_products(point.x, h * v, None, out[np.newaxis]):
                 central_derivative(point, h * v, t, out)
             return np.nan_to_num(out[self._rows], posinf=0.0, neginf=0.0)
+
+
+def _fields_of(core: sparse.csr_array, n: int) -> list[slice]:
+    """Fields among the first n unknowns, interleaved or stacked, if their rows differ in shape."""
+    pattern = core[:n, :n]
+    pattern.data = np.ones(pattern.nnz)
+    shapes = pattern @ np.arange(n) - np.diff(pattern.indptr) * np.arange(n)  # sums of offsets
+    counts = [count for count in range(1, _MOST_FIELDS + 1) if n % count == 0]
+    period = next((p for p in counts if np.mean(shapes[p:] == shapes[:-p]) > _MOST_ROWS), 1)
+    if period > 1:
+        return [slice(k, n, period) for k in range(period)]
+    for count in counts[1:]:
+        blocks = shapes.reshape(count, -1)
+        usual = np.median(blocks, axis=1, keepdims=True)
+        if np.ptp(usual) and np.mean(blocks == usual) > _MOST_ROWS:
+            return [slice(k * n // count, (k + 1) * n // count) for k in range(count)]
+    return []
 
 
 def _long_columns(pattern: sparse.csr_array) -> Indices:

@@ -134,10 +134,17 @@ HIDDEN_BANDS = {
 }
 
 
+def test_boundary_rows_that_stand_last_are_sorted_into_the_band():
+    rng, n = np.random.default_rng(0), 600
+    A = csr(random_banded(rng, n, 3, "dominant"))[np.r_[2:n, 0, 1]]
+    assert find_band(A)[2:] == (3, 3)
+    assert error(solver_for(n, linear_solver="direct"), Sparse(A)) < 1e-12
+
+
 @pytest.mark.parametrize("name", HIDDEN_BANDS)
 def test_hidden_band(name):
     A, width = HIDDEN_BANDS[name]
-    assert find_band(A)[1:] == (width, width)
+    assert find_band(A)[2:] == (width, width)
     assert error(direct(A), Sparse(A)) < 1e-10
     assert error(direct(A), Sparse(A), transpose=True) < 1e-10
 

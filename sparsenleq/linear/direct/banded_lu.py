@@ -7,6 +7,8 @@ pivoting is unstable" (1993). So factors that have grown are tested by a solve, 
 the sparse LU takes over.
 """
 
+from functools import partial
+
 import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.linalg import lapack
@@ -20,6 +22,7 @@ from sparsenleq.linear.direct.units import Units, refined, row_weight
 from sparsenleq.linear.direct.window import WindowLU
 from sparsenleq.linear.magnitudes import row_sums
 from sparsenleq.linear.matrices import Band
+from sparsenleq.linear.operator import applied
 
 _WIDE = 128  # diagonals beside the main one; with more, LAPACK's blocks are faster
 _LARGE = 20_000  # unknowns from which a kernel for one bandwidth repays its compilation
@@ -55,15 +58,17 @@ class PivotingLU:
         self._lu: WindowLU | WideLU = kind(A.shape[0], A.lower, A.upper)
         self._units, self._analysis = Units(), Analysis()
         self._sparse: SparseLU | None = None
+        self._copy: Band | None = None  # for refinement, if the scales come from a matching
 
     def factor(self, A: Band) -> None:
         scales, A = A.scales, Band(A.data, A.lower, A.upper)  # across ranks, the local block
+        self._sparse = self._copy = None
         if scales is None:
             self._units.fit(A)
-            scales = self._units.columns
+            if (scales := self._units.columns) is not None:
+                self._copy = Band(A.data.copy(), A.lower, A.upper)
         elif scales.size < A.shape[0]:
             scales = None
-        self._sparse = None
         if not self._lu.factor(A, scales):
             raise LinAlgError("the band is singular")
         if self._lu.growth > _GROWTH and not self._is_stable(A, scales):
@@ -79,7 +84,12 @@ class PivotingLU:
         return Space(n).max_ratio(b, row_sums(A, x, y)) <= _BACKWARD_ERROR
 
     def solve(self, b: Vector, x: Vector) -> None:
-        (self._lu if self._sparse is None else self._sparse).solve(b, x)
+        if self._sparse is not None:
+            self._sparse.solve(b, x)
+        elif self._copy is None:
+            self._lu.solve(b, x)
+        else:
+            x[:] = refined(self._copy, partial(applied, self._lu.solve), b)
 
 
 class WideLU:
@@ -93,17 +103,13 @@ class WideLU:
         n = A.shape[0]
         self._scales = scales = np.ones(n) if columns is None else columns.copy()
         split(_lay_out, n, A.data, A.lower, scales, self._weights, self._lu.T, cost=len(A.data))
-        self._copy = None if columns is None else Band(A.data.copy(), A.lower, A.upper)
         self._lu, self._swaps, info = lapack.dgbtrf(self._lu, *self._widths, overwrite_ab=True)
         self.growth = float(np.abs(self._lu[A.lower + A.upper]).max())
         return not info
 
     def solve(self, b: Vector, x: Vector) -> None:
-        x[:] = self._inverse(b) if self._copy is None else refined(self._copy, self._inverse, b)
-
-    def _inverse(self, b: Vector) -> Vector:
-        x = lapack.dgbtrs(self._lu, *self._widths, self._weights * b, self._swaps)[0]
-        return self._scales * x
+        y = lapack.dgbtrs(self._lu, *self._widths, self._weights * b, self._swaps)[0]
+        np.multiply(self._scales, y, out=x)
 
 
 @kernel

@@ -56,10 +56,10 @@ class Units:
 
 
 def refined(A: Matrix, inverse: Callable[[Vector], Vector], b: Vector) -> Vector:
-    """A^-1 b from LAPACK's factors of a rescaled A.
+    """A^-1 b from the factors of a rescaled A.
 
-    The scales are right only between neighbours, and LAPACK, which takes the largest entry of a
-    column and not the matched one, can follow their drift. Refinement undoes that: Skeel,
+    The scales are right only between neighbours, and an LU that takes the largest entry of a
+    column, and not the matched one, can follow their drift. Refinement undoes that: Skeel,
     "Iterative refinement implies numerical stability for Gaussian elimination" (1980).
     """
     x = inverse(b)
