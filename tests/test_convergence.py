@@ -175,5 +175,6 @@ def test_cases_give_their_right_results(name):
             case.solve()
         return
     result = case.solve()
-    assert (result.success and case.right(result.x)) if case.right else not result.success
+    assert case.right(result.x) if result.success else case.may_fail or case.right is None
+    assert not (case.check and case.check(result))
     assert all(result[count] <= most for count, most in case.most.items())

@@ -16,7 +16,7 @@ LOOSE = 1e-8
 """Whoever accepts a larger relative error than this wants to save work."""
 
 _MOST_STEPS = 8
-_SPARE = 100.0  # the margin on the tolerance at which a large system stops
+_SPARE = 1e4  # the margin on the tolerance at which a large system stops
 _LOOSE_SPARE = 3.0  # the margin at which a solve with a loose tolerance stops
 _FAST = 0.1  # the contraction of ||F|| by a good J
 _NOISE = 2.0  # the factor by which ||F|| may grow at its rounding level
@@ -51,7 +51,6 @@ def _spare(point: Iterate, model: Model) -> float:
     if model.error > LOOSE:
         return _LOOSE_SPARE
     has_vanished = point.max_x < VANISHED * point.max_x0  # the margin is on the old scale
-    is_stored = model.jacobian(or_earlier=True).is_stored
-    return (
-        _SPARE if point.space.size > FEW_UNKNOWNS and is_stored and not has_vanished else math.inf
-    )
+    is_costly = point.space.size > FEW_UNKNOWNS and model.jacobian(or_earlier=True).is_stored
+    is_bounded = point.box is not None  # a last step lands exactly on the active bounds
+    return _SPARE if is_costly and not (has_vanished or is_bounded) else math.inf

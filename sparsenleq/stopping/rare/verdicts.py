@@ -14,7 +14,7 @@ import numpy as np
 from sparsenleq.core.vectors import EPS, Vector, scale
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
-from sparsenleq.model.refinement import Need, Refinement
+from sparsenleq.model.refinement import Need, Refinement, is_wrong_along_correction
 from sparsenleq.residual.sampling import Rows, all_cross, residual_at
 from sparsenleq.status import Status
 from sparsenleq.stopping import existence
@@ -122,8 +122,9 @@ def at_rounding_level(
     exempt = _negligible_rows(point, model, negligible)
     if (level := rounding_level(point, exempt) if point.norm else _level_of_zero(point)) is None:
         # The LU of a singular J gathers the rounding errors of all rows in a few.
-        may_spread = monitor.is_stuck and refinement.can_meet(Need.REGULARISATION)
-        if may_spread and not model.is_regularised and _is_rounding(point, model, True):
+        may_spread = refinement.can_meet(Need.REGULARISATION) and not model.is_regularised
+        is_due = may_spread and _is_rounding(point, model, True)
+        if is_due and (monitor.is_stuck or is_wrong_along_correction(point, model)):
             return Inconclusive(Need.REGULARISATION)
         return None
     if isinstance(tolerance, ResidualTolerance):
