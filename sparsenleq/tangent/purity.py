@@ -10,7 +10,6 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core import errors
 
 from sparsenleq.tangent.compiler import signature_of
 from sparsenleq.tangent.versions import version
@@ -57,7 +56,7 @@ def _only_reads(row: Any, leading: tuple[Any, ...], args: tuple[Any, ...]) -> bo
         if reach.has_foreign_code or reach.attributes & _OFFERED - _HARMLESS:
             return False
         signature_of(row.typingctx, row, (*leading, *protected))
-    except (errors.NumbaError, TypeError):
+    except Exception:  # of any kind: numba refuses a += 1 with an AttributeError
         return False
     return True
 

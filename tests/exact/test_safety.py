@@ -51,6 +51,7 @@ def test_a_work_array_that_another_argument_holds_is_refused(hold):
         ("a[0] = 1", VECTOR, False),
         ("a.flat[0] = 1", VECTOR, False),
         ("a.sort()", VECTOR, False),
+        ("a += 1", VECTOR, False),
         ("a[0] = 1", types.ListType(types.float64), False),
         ("a[1][0] = 1", types.Tuple([VECTOR, types.DictType(types.intp, types.float64)]), False),
         ("a.values[0] = 1", Holder.class_type.instance_type, False),
