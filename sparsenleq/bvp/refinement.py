@@ -32,6 +32,7 @@ _FINER = 4  # times as many intervals after a failure, so that all earlier meshe
 _COARSE = 1.0  # h |lambda| above which a finer mesh is a better cure than another method
 _RESOLVED = 0.1  # h |lambda| below which a finer mesh would only repeat the failure
 _CHEAP = 2000  # nodes on which a step costs little more than on ten; all of them are worth a try
+_FEW = 8  # components; with more, the band's n^2 entries per node make fewer nodes cheap
 _MOST_BLIND = 100_000  # unknowns beyond which a mesh is not refined without a solution to guide it
 _THINNER = 8  # times fewer intervals for a head start, so that a vain one costs little
 _FAITHFUL = 0.01  # the distance from the guess, and the residual, that a head start may have
@@ -72,7 +73,7 @@ class Refinement:
                     if outcome.spline.boundary_residual > self._bc_tol:  # no more nodes cure that
                         ending = endings.boundary_unmet(outcome.spline)
                     return outcome.spline, ending
-            elif start.x.size > _CHEAP and _stiffness(start, outcome) < _RESOLVED:
+            elif not _is_cheap(start) and _stiffness(start, outcome) < _RESOLVED:
                 break
         else:
             if start.y.size <= _MOST_BLIND and _stiffness(start, outcome) > _COARSE:
@@ -111,9 +112,9 @@ class Refinement:
         if damped.converged:
             return damped
         stiffness = _stiffness(start, damped)
-        is_repeat = self._failed_when_resolved and start.x.size <= _CHEAP
+        is_repeat = self._failed_when_resolved and _is_cheap(start)
         if is_last or (stiffness <= _COARSE and not is_repeat):
-            for fallback in (_FULL, _ALL) if start.x.size <= _CHEAP else (_FULL,):
+            for fallback in (_FULL, _ALL) if _is_cheap(start) else (_FULL,):
                 if (outcome := self._collocate(start, fallback)).converged:
                     return outcome
             self._failed_when_resolved |= stiffness < _RESOLVED
@@ -173,6 +174,10 @@ class Refinement:
             if not again.is_corrected or again.spline.distance(halved.spline) > _RATE * change:
                 return math.inf
         return change / _RICHARDSON
+
+
+def _is_cheap(spline: Spline) -> bool:
+    return spline.x.size * max(len(spline.y), _FEW) ** 2 <= _CHEAP * _FEW**2
 
 
 def _stiffness(start: Spline, outcome: Outcome) -> float:

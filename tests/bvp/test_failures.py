@@ -112,6 +112,15 @@ def test_problem_without_a_solution_fails_promptly(name):
     assert max(sizes) < 20_000
 
 
+def test_many_components_without_a_solution_fail_on_few_nodes():
+    def fun(x, y):
+        return np.vstack((y[20:], -4 * np.exp(y[:20])))  # Bratu's fold is at 3.51
+
+    x = np.linspace(0, 1, 11)
+    result = snl.solve_bvp(fun, lambda a, b: np.r_[a[:20], b[:20]], x, np.zeros((40, 11)))
+    assert result.status == 2 and result.x.size < 200
+
+
 @pytest.mark.parametrize("tol", [0.1, 1e-3])
 def test_resonance_on_a_fine_mesh_is_no_success(tol):
     """Here rounding, more than the mesh, decides how large the spurious solution is."""
