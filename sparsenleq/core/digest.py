@@ -25,6 +25,7 @@ _LIBRARIES = {"numpy", "numba", "llvmlite", "math", "cmath", "operator", "_opera
 _LIBRARIES |= {"random", "heapq", "_heapq", "typing"}
 
 _LARGEST_CONSTANT = 10**6  # bytes; numba refers to a larger array by its address
+_OF_EVERY_CLASS = ("__dict__", "__weakref__")
 _LITERALS = (bool, int, float, complex, str, bytes, range, slice, type(None), type(...))
 
 
@@ -169,6 +170,10 @@ class Reach:
             self._add([(name, member.value) for name, member in value.__members__.items()])  # type: ignore[var-annotated]
         elif isinstance(value, type) and issubclass(value, tuple):
             self._add((value.__name__, value._fields, value._field_defaults))  # type: ignore[attr-defined]
+        elif type(value) is type and value.__module__.startswith("sparsenleq."):
+            # It helps an intrinsic to emit code. A user's class may be lowered by code elsewhere.
+            members = [item for item in vars(value).items() if item[0] not in _OF_EVERY_CLASS]
+            self._add((value.__bases__, members))
         else:
             self._add_unknown(value)
         if callable(value):

@@ -1,6 +1,7 @@
 """The cache on disk: what names an entry, and what happens when one is bad."""
 
 import errno
+import importlib
 import os
 import shutil
 import types
@@ -13,6 +14,7 @@ import pytest
 from sparsenleq.core import cache
 from sparsenleq.core.digest import Reach
 from sparsenleq.core.jit import kernel
+from sparsenleq.linear.direct import lanes
 from tests.processes import ROOT, finish, start
 
 
@@ -108,6 +110,22 @@ def test_a_digest_covers_all_that_is_reached(source):
 @pytest.mark.parametrize("value", [object(), np.zeros(10**6)], ids=["object", "large array"])
 def test_what_cannot_be_digested_has_no_digest(value):
     assert Reach(define("f = lambda: value", value=value)).digest is None
+
+
+def test_every_kernel_has_a_digest():
+    """One without would be compiled again in every process."""
+    for path in Path(ROOT, "sparsenleq").rglob("*.py"):
+        if "sparsenleq.core.jit" in path.read_text(encoding="utf-8"):
+            name = ".".join(path.relative_to(ROOT).with_suffix("").parts)
+            for value in vars(importlib.import_module(name)).values():
+                if numba.extending.is_jitted(value):
+                    assert Reach(value).digest, f"{name}.{value.__name__}"
+
+
+def test_a_digest_covers_the_methods_that_emit_an_intrinsic(monkeypatch):
+    before = Reach(lanes.copy).digest
+    monkeypatch.setattr(lanes._Code, "row", lambda self, i: i)
+    assert Reach(lanes.copy).digest not in (before, None)
 
 
 def test_cold_processes_share_a_folder_and_an_upgrade_reaches_a_helper(tmp_path):
