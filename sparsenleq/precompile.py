@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from sparsenleq.batch.solver import solve_batch
+from sparsenleq.bvp.solver import solve_bvp
 from sparsenleq.continuation import continuation
 from sparsenleq.core import tiny
 from sparsenleq.core.vectors import Vector
@@ -22,6 +24,7 @@ _SMALL = 2_000  # unknowns: too many to be interpreted, and too few for unrolled
 _LARGE = 400_000  # enough for unrolled kernels, streamed elimination and two threads
 _GRIDS = (40, 40), (400, 400), (12, 12, 12), (50, 50, 50), (_LARGE,)  # for each linear solver
 _REACHES = 1, 2, 3, 4  # of a band to each side, up to the most diagonals that are unrolled
+_MEMBER_SIZES = 1, 2, 3, 4  # unknowns; a large batch has unrolled kernels for each
 _FEW_STEPS = 8  # a method has used its kernels by then
 
 Job = tuple[str, Callable[[], Any]]
@@ -47,6 +50,8 @@ def _jobs() -> Iterator[Job]:
         yield f"a grid of shape {shape}", partial(solve, _grid, np.zeros(shape))
     yield "Krylov methods", _every_krylov_method
     yield "bounds, branches and sensitivities", _other_functions
+    yield "boundary value problems", _boundary_values
+    yield "batches", _batches
 
 
 def _every_method(n: int) -> None:
@@ -82,6 +87,18 @@ def _other_functions() -> None:
     solve(_band, start, bounds=(0, np.inf), complementarity=True)
     continuation(_band, start, (0.0, 1.0))
     sensitivity(_band, solve(_band, start).x, 1.0)
+
+
+def _boundary_values() -> None:
+    for nodes in (5, _SMALL, _LARGE // 2):
+        x, y = np.linspace(0, 1, nodes), np.zeros((2, nodes))
+        solve_bvp(lambda x, y: (y[1], -np.exp(y[0])), lambda a, b: (a[0], b[0]), x, y, tol=1e-6)
+
+
+def _batches() -> None:
+    for n in _MEMBER_SIZES:
+        for members in (2, _SMALL // n, _LARGE // n):
+            solve_batch(lambda x: x**3 + x - 1, np.zeros((members, n)))
 
 
 def _band(x: Vector, load: float = 1.0, reach: int = 1) -> Vector:
