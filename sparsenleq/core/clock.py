@@ -28,13 +28,9 @@ class Clock:
         self._account, self._since = account, now
         return previous
 
-    @contextmanager
-    def charging(self, account: str) -> Iterator[None]:
-        previous = self.switch(account)
-        try:
-            yield
-        finally:
-            self.switch(previous)
+    def charging(self, account: str) -> "_Charge":
+        """For a ``with`` block."""
+        return _Charge(self, account)
 
     @contextmanager
     def unlimited(self) -> Iterator[None]:
@@ -52,3 +48,16 @@ class Clock:
         """End the solve, on every rank, if its time is up on any."""
         if self._max_time is not None and self._space.any(self.elapsed() >= self._max_time):
             raise Stop(Status.MAX_TIME)
+
+
+class _Charge:
+    """A class, since a generator would take longer than a small solve does."""
+
+    def __init__(self, clock: Clock, account: str) -> None:
+        self._clock, self._account = clock, account
+
+    def __enter__(self) -> None:
+        self._previous = self._clock.switch(self._account)
+
+    def __exit__(self, *exception: object) -> None:
+        self._clock.switch(self._previous)

@@ -5,6 +5,7 @@ reduces over a whole vector is a method of `Space`, the one place that knows abo
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -71,13 +72,15 @@ class Space:
         """The largest value of a number over the ranks."""
         return value if self.comm is None else float(self.gather(value).max())
 
-    def maxima(self, parts: ArrayLike) -> list[float]:
+    def maxima(self, parts: Sequence[Any]) -> list[float]:
         """The largest in each column of what `threads.split` returns, over all ranks."""
+        if self.comm is None and len(parts) == 1:
+            return list(parts[0])
         return self.gather(np.max(parts, axis=0)).max(axis=0).tolist()
 
     def any(self, flag: bool | np.bool_) -> bool:
         """Whether the flag is set on any rank."""
-        return self.max(float(flag)) > 0
+        return bool(flag) if self.comm is None else self.max(float(flag)) > 0
 
     def dot(self, x: Vector, y: Vector) -> float:
         return self.sum(sum(split(_dot, self.n, x, y)))
@@ -109,8 +112,8 @@ class Space:
 
     def max_ratio(self, x: Vector, sizes: Vector) -> float:
         """max |x_j / sizes_j|; infinite if any ratio is not finite."""
-        largest = float(np.max(split(_largest_ratio, x.size, x, sizes)))
-        return self.max(largest if largest < math.inf else math.inf)
+        parts = split(_largest_ratio, x.size, x, sizes)
+        return self.max(max(parts) if sum(parts) < math.inf else math.inf)
 
     def norms(self, x: Vector) -> tuple[float, float]:
         """The Euclidean and maximum norms from one pass, safe from overflow and underflow."""
@@ -129,6 +132,11 @@ class Space:
         table = np.array(parts)
         table = self.gather([sum(table[:, 0].tolist()), table[:, 1].max()])
         return sum(table[:, 0].tolist()), float(table[:, 1].max())
+
+
+def all_finite(x: Vector) -> bool:
+    """On this rank."""
+    return all(largest < math.inf for _, largest in split(_squares, x.size, x, 1.0))
 
 
 def combine(out: Vector, a: float, x: Vector, b: float, y: Vector) -> Vector:

@@ -54,8 +54,9 @@ class History:
             *counts,
         )
         self.records.append(record)
-        tools = linear.structure, linear.solver.name, linear.solver.preconditioner
-        self._progress.iteration(record, describe(self._name, *tools))
+        if user.options.verbose:
+            tools = linear.structure, linear.solver.name, linear.solver.preconditioner
+            self._progress.iteration(record, describe(self._name, *tools))
         if user.options.callback is not None:
             reported = point.residual.reported(point.x, point.f)
             x, f = (user.layout.shaped(v.copy()) for v in (point.x, reported))

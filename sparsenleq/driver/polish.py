@@ -17,6 +17,7 @@ LOOSE = 1e-8
 
 _MOST_STEPS = 8
 _SPARE = 1e4  # the margin on the tolerance at which a large system stops
+_FULL_SPARE = 1e7  # at which the others stop; with the default tolerance, that is 15 digits
 _LOOSE_SPARE = 3.0  # the margin at which a solve with a loose tolerance stops
 _FAST = 0.1  # the contraction of ||F|| by a good J
 _NOISE = 2.0  # the factor by which ||F|| may grow at its rounding level
@@ -29,11 +30,15 @@ def polish(point: Iterate, model: Model, history: History, end: Converged) -> No
     """
     if end.status is not Status.STEP_TOLERANCE:
         return
-    is_small, gain, spare = point.space.size <= FEW_UNKNOWNS, 0.0, _spare(point, model)
+    is_small, spare = point.space.size <= FEW_UNKNOWNS, _spare(point, model)
+    gain = margin = 0.0
     with suppress(Stop):  # no limit can undo the success
         for _ in range(_MOST_STEPS if is_small or model.solver.is_exact else 1):
             history.check_limits()
-            if point.norm == 0 or (c := model.correction(fresh=gain > _FAST)) is None:
+            if (
+                point.norm == 0
+                or (c := model.correction(fresh=gain > _FAST and margin < _SPARE)) is None
+            ):
                 return
             if not 1 <= (margin := model.needed) <= spare:
                 return
@@ -51,6 +56,7 @@ def _spare(point: Iterate, model: Model) -> float:
     if model.error > LOOSE:
         return _LOOSE_SPARE
     has_vanished = point.max_x < VANISHED * point.max_x0  # the margin is on the old scale
+    if has_vanished or point.box is not None:  # a last step lands exactly on the active bounds
+        return math.inf
     is_costly = point.space.size > FEW_UNKNOWNS and model.jacobian(or_earlier=True).is_stored
-    is_bounded = point.box is not None  # a last step lands exactly on the active bounds
-    return _SPARE if is_costly and not (has_vanished or is_bounded) else math.inf
+    return _SPARE if is_costly else _FULL_SPARE

@@ -61,7 +61,7 @@ class Layout:
 
     def shaped(self, v: Vector) -> NDArray[Any]:
         """A view of v with the user's type and shape."""
-        return self.flat(v).reshape(self.shape)
+        return (v.view(np.complex128) if self.is_complex else v).reshape(self.shape)
 
     def index(self, i: int, flat: bool = False) -> str:
         """Entry i of the real vector, as the user would index it: "7", or "2, 1"."""

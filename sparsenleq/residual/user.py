@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sparsenleq.core.clock import Clock
 from sparsenleq.core.ranks import jointly
 from sparsenleq.core.threads import together
-from sparsenleq.core.vectors import EPS, Space, Vector
+from sparsenleq.core.vectors import EPS, Space, Vector, all_finite
 from sparsenleq.residual import workers
 from sparsenleq.residual.base import Residual
 from sparsenleq.residual.box import Box
@@ -36,6 +36,7 @@ class UserResidual(Residual):
     def __init__(self, fun: Callable[..., Any], options: Options, layout: Layout) -> None:
         self._fun, self.options, self.layout = fun, options, layout
         self._inplace = options.inplace
+        self._form = np.dtype(np.complex128 if layout.is_complex else np.float64), layout.shape
         space = Space(layout.n, options.comm)
         super().__init__(space, Clock(space, options.max_time), jointly(space.comm, self._box))
         self.fields = Fields(space, layout.shape, 1 + layout.is_complex)
@@ -97,14 +98,15 @@ class UserResidual(Residual):
             error.add_note("Several further arguments must be given as a tuple.")
             raise
         if not inplace:
-            self._store_residual(value, f)
+            if not self._store_plain(value, f):
+                self._store_residual(value, f)
         elif not np.array_equal(x, x0):
             raise ValueError("fun changed x, which inplace=True does not allow")
         hint = " With inplace=True, fun must set every entry of out." if inplace else ""
         self._require_finite(f, "the residual at x0", "F", " Start where F is defined." + hint)
 
     def _require_finite(self, v: Vector, name: str, symbol: str, advice: str = "") -> None:
-        if Space(v.size).max_norm(v) == math.inf:
+        if not all_finite(v):
             i = np.isfinite(entries := self.layout.flat(v)).argmin()
             index = self.layout.index(int(i) * (1 + self.layout.is_complex))
             raise ValueError(f"{name} is not finite: {symbol}[{index}] is {entries[i]}.{advice}")
@@ -151,7 +153,7 @@ class UserResidual(Residual):
             self.domain_error = error.with_traceback(None)
             out.fill(np.nan)
             return
-        if not self._inplace:
+        if not (self._inplace or self._store_plain(value, out)):
             value = numbers(value, "what fun returns")
             if value.dtype.kind == "c" and not self.layout.is_complex:  # as (-1.0) ** 0.5 is
                 value = np.where(value.imag == 0, value.real, np.nan)
@@ -170,6 +172,12 @@ class UserResidual(Residual):
         if self._inplace:
             return fun(shaped(x), shaped(out), *self.args)
         return fun(shaped(x.copy()), *self.args)
+
+    def _store_plain(self, value: Any, out: Vector) -> bool:
+        """Most residuals return what needs neither checks nor conversion. Tells if this one has."""
+        if is_plain := type(value) is np.ndarray and (value.dtype, value.shape) == self._form:
+            self.layout.shaped(out)[...] = value
+        return is_plain
 
     def _store_residual(self, value: Any, out: Vector) -> None:
         if value is None:
