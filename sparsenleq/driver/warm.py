@@ -7,6 +7,7 @@ it gives up, and the full method starts from x0.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
@@ -29,7 +30,8 @@ _SLOWEST = 0.35  # a contraction beyond which new factors are cheaper
 _MOST_STEPS = 16
 _PROBES = 2  # among few unknowns, one may well miss a direction
 _PRICE = 12  # steps that new factors must save; they take a solve by the full method
-_SPARE = 0.5  # of the tolerance, since the error is up to 1 / (1 - _SLOWEST) corrections
+_SPARE = 1e3  # the margin on the tolerance at which it stops; each digit is a step of every solve
+_SHARE = 0.5  # of the tolerance, since the error is up to 1 / (1 - _SLOWEST) corrections
 
 
 class WarmStart:
@@ -53,6 +55,8 @@ class WarmStart:
         self._jacobian, self._pool = jacobian, point.pool
         self._atol = np.empty(0) if user.atol is None else user.atol
         self._may_neglect = user.atol is None and point.scales.fields.exist
+        is_loose = user.atol is not None or user.options.xtol > LOOSE
+        self._polished = math.inf if is_loose else user.options.xtol / _SPARE
         self._fewest, self._extra = _MOST_STEPS, 0
 
     @classmethod
@@ -109,38 +113,46 @@ class WarmStart:
         )
 
     def _iterate(self, x: Vector, f: Vector, c: Vector, y: Vector) -> list[Record] | None:
-        user, method, errors = self._user, self._last["method"], list[float]()
-        records: list[Record] = []
-        limit, step, has_followed = user.options.max_iter, 0.0, False
+        """Steps until x is right and confirmed, and then those that `polish` would take."""
+        user, records, last = self._user, list[Record](), math.inf
+        most, has_followed = user.options.max_iter, False
+        limit = _MOST_STEPS if most is None else min(most, _MOST_STEPS)
+        now = self._correct(x, f, c, y)
         while True:
-            self._solve(f, c)
-            error, wrong, unresolved, squares, next_step = self._measure(x, f, c, y)
-            if not (0 < error < math.inf and 0 < squares < math.inf):
+            if not (0 < now.error < math.inf and 0 < now.squares < math.inf):
                 return None
-            if errors:
-                counts = 0, user.nfev, user.clock.elapsed()
-                records.append(Record(len(errors), method, squares**0.5, step, None, 1.0, *counts))
-            errors.append(error)
-            if wrong and not unresolved and self._may_neglect and not has_followed:
+            if now.wrong and not now.unresolved and self._may_neglect and not has_followed:
                 self._scales.field = self._scales.fields.largest(x)  # on which that rests
-                unresolved, has_followed = self._measure(x, f, c, y)[2], True
-            if not (unresolved if self._may_neglect else wrong):
+                now, has_followed = self._measure(x, f, c, y), True
+            if not (now.unresolved if self._may_neglect else now.wrong):
                 break
-            is_slow = len(errors) > 1 and error > max(_SLOWEST * errors[-2], user.options.xtol)
-            if is_slow or len(records) in (limit, _MOST_STEPS):
+            if now.error > max(_SLOWEST * last, user.options.xtol) or len(records) == limit:
                 self._jacobian.forget()
                 return None
-            x[:], step = y, next_step
+            x[:], last, step = y, now.error, now.step
             user.evaluate(x, f)
-        with self._pool.take(2) as (corner, response):
-            if not self._is_confirmed(x, f, c, corner, response, error):
-                return None
-        if user.atol is None and user.options.xtol <= LOOSE and len(records) != limit:
-            user.evaluate(y, c)  # the last correction, which the full method takes too
-            if (norm := user.space.norm(c)) < squares**0.5:
-                x[:], f[:], counts = y, c, (0, user.nfev, user.clock.elapsed())
-                records.append(Record(len(errors), method, norm, next_step, None, 1.0, *counts))
+            now = self._correct(x, f, c, y)
+            records.append(self._record(len(records) + 1, now.squares**0.5, step))
+        if not self._is_confirmed(x, f, c, now.error):
+            return None
+        while now.error > self._polished and len(records) < limit:
+            user.evaluate(y, c)
+            if not (norm := user.space.norm(c)) < now.squares**0.5:
+                break
+            x[:], f[:], rate, last = y, c, now.error / last, now.error
+            records.append(self._record(len(records) + 1, norm, now.step))
+            if 0 < rate * now.error <= self._polished:
+                break
+            now = self._correct(x, f, c, y)
         return records
+
+    def _record(self, nit: int, norm: float, step: float) -> Record:
+        counts = 0, self._user.nfev, self._user.clock.elapsed()
+        return Record(nit, self._last["method"], norm, step, None, 1.0, *counts)
+
+    def _correct(self, x: Vector, f: Vector, c: Vector, y: Vector) -> "_Correction":
+        self._solve(f, c)
+        return self._measure(x, f, c, y)
 
     def _solve(self, b: Vector, x: Vector) -> None:
         clock = self._user.clock
@@ -148,30 +160,39 @@ class WarmStart:
         self._inverse(b, x)
         clock.switch("other")
 
-    def _measure(self, x: Vector, f: Vector, c: Vector, y: Vector) -> list[float]:
+    def _measure(self, x: Vector, f: Vector, c: Vector, y: Vector) -> "_Correction":
+        """Also puts x - c in y."""
         arrays = y, x, f, c, self._scales.field, self._atol
         parts = split(_advance, x.size, *arrays, self._user.options.xtol)
         if len(parts) == 1:
-            return list(parts[0])
+            return _Correction(*parts[0])
         table = np.array(parts)
-        return [*table[:, :3].max(axis=0), table[:, 3].sum(), table[:, 4].max()]
+        return _Correction(*table[:, :4].max(axis=0), table[:, 4].sum())
 
-    def _is_confirmed(
-        self, x: Vector, f: Vector, c: Vector, y: Vector, g: Vector, error: float
-    ) -> bool:
-        width = max(USUAL * math.sqrt(self._user.precision), USUAL * error)
-        split(_corner, x.size, y, x, c, self._scales.typical, width)
-        for _ in range(1 if self._scales.fields.exist else _PROBES):
-            self._user.evaluate(y, g)
-            self._solve(np.subtract(g, f, out=g), c)
-            error = max(split(_gain_error, x.size, c, y, x, self._scales.typical, width))
-            if not error <= GAIN_ERROR:
-                self._jacobian.forget()
-                return False
-            if error <= PROVEN:
-                break
-            np.add(x, c / error, out=y)  # along the defect, as in the power method
+    def _is_confirmed(self, x: Vector, f: Vector, c: Vector, error: float) -> bool:
+        """It overwrites c."""
+        width, typical = USUAL * max(math.sqrt(self._user.precision), error), self._scales.typical
+        with self._pool.take(2) as (y, g):
+            split(_corner, x.size, y, x, c, typical, width)
+            for _ in range(1 if self._scales.fields.exist else _PROBES):
+                self._user.evaluate(y, g)
+                self._solve(np.subtract(g, f, out=g), c)
+                error = max(split(_gain_error, x.size, c, y, x, typical, width))
+                if not error <= GAIN_ERROR:
+                    self._jacobian.forget()
+                    return False
+                if error <= PROVEN:
+                    break
+                np.add(x, c / error, out=y)  # along the defect, as in the power method
         return True
+
+
+class _Correction(NamedTuple):
+    error: float  # by fields
+    wrong: int  # how many unknowns are not yet right
+    unresolved: int  # how many of those are not negligible
+    step: float  # its largest entry
+    squares: float  # the sum of those of F
 
 
 @reduction
@@ -186,20 +207,18 @@ def _advance(
     atol: Vector,
     xtol: float,
 ) -> tuple[float, int, int, float, float]:
-    """out = x - c. Returns the error by fields; how many unknowns are not yet right, and how many
-    of those are not negligible; the sum of the squares of f; and the largest entry of c.
-    """
+    """out = x - c. Returns the fields of a `_Correction`."""
     error = step = wrong = unresolved = 0
     squares, has_atol = 0.0, atol.size > 0
     for j in range(np.uint64(lo), np.uint64(hi)):
         size, own = abs(c[j]), abs(x[j])
         out[j] = x[j] - c[j]
         error = max(error, magnitude(size / max(own, entry(field, j), UNDERFLOW)))
-        is_wrong = size > _SPARE * (xtol * own + (atol[j] if has_atol else 0.0)) + UNDERFLOW
+        is_wrong = size > _SHARE * (xtol * own + (atol[j] if has_atol else 0.0)) + UNDERFLOW
         wrong += is_wrong
         unresolved += is_wrong & (max(size, own) > EPS * entry(field, j))
         squares, step = squares + f[j] * f[j], max(step, magnitude(size))
-    return from_magnitude(error), wrong, unresolved, squares, from_magnitude(step)
+    return from_magnitude(error), wrong, unresolved, from_magnitude(step), squares
 
 
 @kernel
