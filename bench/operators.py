@@ -1,14 +1,8 @@
-"""Spectral and nonlocal problems with the user's own preconditioner, beside `newton_krylov`.
-
-    python -m bench.operators            all of them
-    python -m bench.operators hexagons   any of them
+"""Spectral and nonlocal problems with the user's own preconditioner.
 
 J is dense in each, and the preconditioner inverts a constant-coefficient part of it by FFT.
-`solve` gets that and nothing else. SciPy's `newton_krylov` gets it too, and stops at the residual
-that `solve` has left or at 1e-8 of the first, whichever is larger.
 """
 
-import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -16,9 +10,6 @@ import numpy as np
 from scipy.fft import dstn, fftfreq, fftn, ifftn
 from scipy.optimize import NoConvergence, newton_krylov
 from scipy.sparse.linalg import LinearOperator
-
-import sparsenleq as snl
-from bench.models.runner import header, row
 
 
 class Problem(NamedTuple):
@@ -134,21 +125,3 @@ def by_scipy(problem, f_tol):
     except (NoConvergence, ValueError):
         x = None
     return x, calls
-
-
-def main(names):
-    columns = "Problem", "n", "Outcome", "Calls", "Residual", "newton_krylov", "Ratio", "Distance"
-    header("operators", *columns)
-    for name in names or PROBLEMS:
-        fun, x0, M = problem = PROBLEMS[name]()
-        result = snl.solve(fun, x0, preconditioner=M, max_time=10)
-        residual = abs(result.fun).max()
-        x, calls = by_scipy(problem, max(residual * result.success, 1e-8 * abs(fun(x0)).max()))
-        theirs = ["fails", "", ""]
-        if x is not None:
-            theirs = [calls, f"{result.nfev / calls:.2f}", f"{abs(x - result.x).max():.0e}"]
-        row(name, f"{x0.size:,}", result.status.name, result.nfev, f"{residual:.0e}", *theirs)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

@@ -1,24 +1,19 @@
-"""Time, memory and messages across MPI ranks: ``python -m bench.ranks``.
+"""Troesch's problem across ranks. The section "mpi" starts this under mpiexec."""
 
-It starts itself under mpiexec on 1 and 2 single-threaded ranks, to solve the Troesch problem of
-examples/mpi_halo_exchange.py at n = 2e7.
-"""
-
-import os
-import shutil
-import subprocess
+import json
 import sys
 import time
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
+from mpi4py import MPI
 
 import sparsenleq as snl
-from bench.scaling import peak_bytes
-from tests.mpi.launch import YIELDING
+from bench.machine import resident_bytes
+from bench.report import check
+from examples.mpi_halo_exchange import residual
 
-INTERVALS = 20_000_000
+SLOPE = 3.58337785e-4  # of the solution, at its left end
 
 
 def counting(comm):
@@ -38,52 +33,30 @@ def counting(comm):
     return Counting(comm)
 
 
-def band_main():
-    from mpi4py import MPI
+def solve(world, intervals):
+    comm, n = counting(world), intervals - 1
+    x0 = np.full(n * (world.rank + 1) // world.size - n * world.rank // world.size, 0.0)
+    world.Barrier()
+    start = time.perf_counter()
+    args = (world, 1 / intervals)
+    result = snl.solve(residual, x0, args, inplace=True, bandwidth=(1, 1), comm=comm)
+    seconds, slope = time.perf_counter() - start, world.bcast(result.x[0] * intervals)
+    check(result.success and abs(slope / SLOPE - 1) < 1e-3, f"a slope of {slope}")
+    return seconds, result.nit, result.nfev, comm.counts
 
-    from examples.mpi_halo_exchange import residual
 
+def main(intervals):
     world = MPI.COMM_WORLD
-
-    def run(intervals):
-        comm, n = counting(world), intervals - 1
-        x0 = np.full(n * (world.rank + 1) // world.size - n * world.rank // world.size, 0.0)
-        world.Barrier()
-        start = time.perf_counter()
-        args = (world, 1 / intervals)
-        result = snl.solve(residual, x0, args, inplace=True, bandwidth=(1, 1), comm=comm)
-        if not result.success:
-            raise SystemExit(result.message)
-        return time.perf_counter() - start, result.nit, result.nfev, comm.counts
-
-    run(100_000)
-    before = peak_bytes()
-    seconds, nit, nfev, counts = min((run(INTERVALS) for _ in range(3)), key=lambda row: row[0])
-    memory = max(world.allgather(peak_bytes() - before))
-    if world.rank == 0:
-        kinds = ("collectives", "collective_bytes", "exchanges", "exchange_bytes")
-        traffic = " | ".join(f"{counts[kind] / nit:.1f}" for kind in kinds)
-        print(f"| {world.size} | {seconds:.2f} | {memory / 1e6:.0f} | {nit} | {nfev} | {traffic} |")
-
-
-def launch(module, part, *counts):
-    launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    for ranks in counts:
-        sys.stdout.flush()
-        program = [sys.executable, "-m", "mpi4py", "-m", module, part]
-        environment = os.environ | {"NUMBA_NUM_THREADS": "1"} | (YIELDING if ranks > 2 else {})
-        subprocess.run([launcher, "-n", str(ranks), *program], env=environment, check=True)
-
-
-def main():
-    print("The last four columns are for one rank and one iteration, without the residual's own.\n")
-    print("| Ranks | Seconds | MB a rank | Iterations | Residual calls ", end="")
-    print(
-        "| Collectives | Their bytes | Halo exchanges | Their bytes |\n" + "|---" * 9 + "|",
-        flush=True,
+    solve(world, min(intervals, 100_000))  # loads the kernels
+    before = resident_bytes()
+    seconds, nit, nfev, counts = min(
+        (solve(world, intervals) for _ in range(2)), key=lambda r: r[0]
     )
-    launch("bench.ranks", "band", 1, 2)
+    memory = max(world.allgather(resident_bytes(peak=True) - before))
+    if world.rank == 0:
+        kinds = "collectives", "collective_bytes", "exchanges", "exchange_bytes"
+        print(json.dumps([seconds, memory / 1e6, nit, nfev, *(counts[k] / nit for k in kinds)]))
 
 
 if __name__ == "__main__":
-    band_main() if sys.argv[1:] else main()
+    main(int(sys.argv[1]))

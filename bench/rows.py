@@ -1,19 +1,8 @@
-"""The banded benchmark with `rows`: ``python -m bench.rows [NAME ...]``.
+"""The banded problems written with `rows`, each with the arithmetic of the gallery's own loop."""
 
-Each row has the arithmetic of the gallery's in-place loop, which the peers keep. Otherwise the
-rules are those of `bench.speed`.
-"""
-
-import argparse
 from math import exp, sin, sinh
 
-import numpy as np
-
 import sparsenleq as snl
-from bench.peers import BANDED_PEERS, FTOL, Failure, best_of
-from bench.speed import accurate, cell, reference_root, timed_solve
-from sparsenleq import problems
-from sparsenleq.core import threads
 from sparsenleq.problems.family import at
 
 
@@ -77,39 +66,3 @@ ROWS = {
     fun.__name__.replace("_", "-"): fun
     for fun in (bvp, engval, broyden_tridiagonal, broyden_banded, troesch, bratu_1d, beam, wave)
 }
-
-
-def ours(problem, ftol):
-    return timed_solve(ROWS[problem.name], problem, bandwidth=problem.bandwidth, ftol=ftol)
-
-
-def ours_on_one_thread(problem, ftol):
-    with threads.limited(1):
-        return ours(problem, ftol)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=ROWS)
-    parser.add_argument("--repeats", type=int, default=8)
-    options = parser.parse_args()
-    solvers = {"rows": ours, "on one thread": ours_on_one_thread, **BANDED_PEERS}
-    print("Seconds (residual calls), and the fastest peer's time over ours, at n = 1e6.\n")
-    print("| Problem |", " | ".join(solvers), "| Ratio | On one thread |")
-    print("|---" * (len(solvers) + 3) + "|")
-    ratios = []
-    for name in options.names:
-        reference = reference_root(problems.get(name, 10**6))
-        jobs = [(solver, FTOL[name]) for solver in solvers.values()]
-        runs = best_of(jobs, name, 10**6, repeats=options.repeats, time_limit=6)
-        row = [accurate(run, reference) for run in runs]
-        seconds = np.array([np.inf if isinstance(run, Failure) else run.seconds for run in row])
-        ratios.append(seconds[2:].min() / seconds[:2])
-        cells = [name, *map(cell, row), *(f"{ratio:.2f}" for ratio in ratios[-1])]
-        print("|", " | ".join(cells), "|", flush=True)
-    both, one = np.exp(np.log(ratios).mean(axis=0))
-    print(f"\nGeometric mean of the ratios: {both:.2f}, and {one:.2f} on one thread")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,34 +1,16 @@
-"""Time against the peers: ``python -m bench.speed banded`` or ``grids``.
+"""Races on the gallery's problems, between sparsenleq and its peers."""
 
-All get the same serial jitted residual, its structure and the same ftol, but for the plain call,
-which gets the residual alone. Each time is the best of several solves in a warm process, allocation
-and set-up included, and each answer is checked.
-"""
-
-import argparse
 import time
 
 import numpy as np
 
 import sparsenleq as snl
-from bench.peers import BANDED_PEERS, FTOL, GRID_PEERS, Failure, NotConverged, Run, best_of
+from bench.peers import FTOL, Failure, NotConverged, Run, best_of
+from bench.report import check
+from bench.rows import ROWS
 from sparsenleq import problems
-from sparsenleq.core import threads
 
-BANDED = (
-    "bvp",
-    "engval",
-    "broyden-tridiagonal",
-    "broyden-banded",
-    "troesch",
-    "bratu-1d",
-    "beam",
-    "wave",
-)
-SUITES = {
-    "banded": (dict.fromkeys(BANDED, 10**6), BANDED_PEERS),
-    "grids": ({"bratu-2d": 10**6, "bratu-3d": 10**6, "brusselator": 2 * 512**2}, GRID_PEERS),
-}
+OUR_LIMIT = 180  # seconds; our first solve at full size may compile kernels
 
 
 def timed_solve(fun, problem, **keywords):
@@ -37,21 +19,29 @@ def timed_solve(fun, problem, **keywords):
     seconds = time.perf_counter() - start
     if not result.success:
         raise NotConverged(result.message)
-    return Run(result.x, seconds, result.nfev)
-
-
-def ours(problem, ftol):
-    hint = {"bandwidth": problem.bandwidth} if problem.bandwidth else {"sparsity": problem.sparsity}
-    return timed_solve(problem.fun, problem, inplace=True, ftol=ftol, **hint)
+    return Run(result.x, seconds, result.nfev, result.times)
 
 
 def plain(problem, ftol):
     return timed_solve(problem.fun, problem, inplace=True)
 
 
-def ours_on_one_thread(problem, ftol):
-    with threads.limited(1):
-        return ours(problem, ftol)
+def hinted(problem, ftol):
+    hint = {"bandwidth": problem.bandwidth} if problem.bandwidth else {"sparsity": problem.sparsity}
+    return timed_solve(problem.fun, problem, inplace=True, ftol=ftol, **hint)
+
+
+def by_rows(problem, ftol):
+    return timed_solve(ROWS[problem.name], problem, bandwidth=problem.bandwidth, ftol=ftol)
+
+
+def reference_root(problem):
+    """The exact root, or else one to full accuracy that agrees with the known figure."""
+    if problem.solution is not None:
+        return problem.solution
+    x, known = hinted(problem, None).x, problem.check
+    check(not known or np.isclose(known.measure(x), known.value, 1e-6, 0), problem.name)
+    return x
 
 
 def accurate(outcome, reference):
@@ -62,58 +52,21 @@ def accurate(outcome, reference):
     return outcome if error <= 1e-6 else Failure(f"x wrong by {error:.0e}")
 
 
-def reference_root(problem):
-    """The exact root, or else one to full accuracy that agrees with the known figure."""
-    if problem.solution is not None:
-        return problem.solution
-    x = ours(problem, None).x
-    if problem.check and not np.isclose(problem.check.measure(x), problem.check.value, 1e-6, 0):
-        raise SystemExit(f"{problem.name}: {problem.check.label} is wrong")
-    return x
-
-
 def cell(outcome):
-    if isinstance(outcome, Failure):
-        return (
-            outcome.reason
-            if outcome.reason.startswith("x wrong")
-            else "too slow"
-            if "within" in outcome.reason
-            else "fails"
-        )
-    return f"{outcome.seconds:.3f} ({outcome.calls})"
+    if isinstance(outcome, Run):
+        return f"{outcome.seconds:.3f} ({outcome.calls})"
+    check(not outcome.is_error, outcome.reason)  # a broken peer must not pass for a beaten one
+    if outcome.reason.startswith("x wrong"):
+        return outcome.reason
+    return "too slow" if "within" in outcome.reason else "fails"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=SUITES)
-    parser.add_argument("--repeats", type=int, help="12 for banded and 5 for grids by default")
-    options = parser.parse_args()
-    sizes, peers = SUITES[options.suite]
-    solvers = {
-        "Plain call": plain,
-        "With hints": ours,
-        "On one thread": ours_on_one_thread,
-        **peers,
-    }
-    repeats, limit = (12, 6) if options.suite == "banded" else (5, 120)
-    print("Seconds (residual calls), and the fastest peer's time over ours.\n")
-    print("| Problem |", " | ".join(solvers), "| Plain ratio | With hints |")
-    print("|---" * (len(solvers) + 3) + "|")
-    ratios = []
-    for name, n in sizes.items():
-        problem = problems.get(name, n)
-        reference = reference_root(problem)
-        jobs = [(solver, np.inf if solver is plain else FTOL[name]) for solver in solvers.values()]
-        runs = best_of(jobs, name, n, repeats=options.repeats or repeats, time_limit=limit)
-        row = [accurate(run, reference) for run in runs]
-        seconds = [np.inf if isinstance(outcome, Failure) else outcome.seconds for outcome in row]
-        ratios.append(min(seconds[3:]) / np.array(seconds[:2]))
-        cells = [name, *map(cell, row), *(f"{ratio:.2f}" for ratio in ratios[-1])]
-        print("|", " | ".join(cells), "|", flush=True)
-    plain_mean, hinted_mean = np.exp(np.log(ratios).mean(axis=0))
-    print(f"\nGeometric mean of the ratios: {plain_mean:.2f} plain, {hinted_mean:.2f} with hints")
-
-
-if __name__ == "__main__":
-    main()
+def race(name, n, ours, peers, repeats, time_limit):
+    """The outcomes of our solvers and then of the peers, and our speeds beside the best peer."""
+    reference = reference_root(problems.get(name, n))
+    jobs = [(solver, np.inf if solver is plain else FTOL[name], OUR_LIMIT) for solver in ours]
+    jobs += [(peer, FTOL[name], time_limit) for peer in peers]
+    runs = [accurate(run, reference) for run in best_of(jobs, name, n, repeats=repeats)]
+    best = min((run.seconds for run in runs[len(ours) :] if isinstance(run, Run)), default=None)
+    speeds = [best and isinstance(run, Run) and best / run.seconds for run in runs[: len(ours)]]
+    return runs, speeds

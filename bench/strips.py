@@ -1,25 +1,20 @@
-"""Grids in strips across MPI ranks, with PETSc: ``.petsc/bin/python -m bench.strips``.
+"""A grid in strips, beside PETSc's SNES. The section "mpi" starts this under mpiexec."""
 
-It starts itself under mpiexec on single-threaded ranks. ``make test-petsc`` builds that Python.
-"""
-
+import json
 import sys
 import time
 
 import numba
 import numpy as np
+from mpi4py import MPI
 from scipy import sparse
 
 import sparsenleq as snl
 from bench.peers.petsc import COMMON
-from bench.ranks import counting, launch
-from bench.robustness import returning
-from bench.scaling import peak_bytes
-from sparsenleq import problems
+from bench.report import check
 from sparsenleq.linear.petsc.automatic import BOOMERAMG
 
-STRENGTH, FTOL, REPEATS = 6.0, 1e-14, 3
-COUNTED = ("bratu-2d", 400**2, 400), ("bratu-3d", 60**3, 60**2), ("brusselator", 2 * 256**2, 512)
+STRENGTH, FTOL, REPEATS = 6.0, 1e-14, 2
 
 
 @numba.njit
@@ -34,8 +29,6 @@ def bratu_plane(u, out, before, after, source):
 
 def neighbours(u, comm):
     """The layers before and after this rank's; zero at a wall."""
-    from mpi4py import MPI
-
     before, after = np.zeros((2, *u.shape[1:]))
     up, down = (r if 0 <= r < comm.size else MPI.PROC_NULL for r in (comm.rank - 1, comm.rank + 1))
     comm.Sendrecv(u[-1], down, recvbuf=before, source=up)
@@ -45,32 +38,6 @@ def neighbours(u, comm):
 
 def bratu_2d(u, out, comm):
     bratu_plane(u, out, *neighbours(u, comm), STRENGTH / (u.shape[1] + 1) ** 2)
-
-
-def bratu_3d(u, comm):
-    before, after = neighbours(u, comm)
-    curvature = np.diff(u, 2, 0, before[np.newaxis], after[np.newaxis])
-    curvature += np.diff(u, 2, 1, 0, 0) + np.diff(u, 2, 2, 0, 0)
-    return -curvature - STRENGTH / (u.shape[1] + 1) ** 2 * np.exp(u)
-
-
-def counts_main():
-    """Inner iterations with no hint but comm, in strips of the proportions 2 : 3 : 4 : 5."""
-    from tests.mpi.slices import comm, compare
-
-    cells = []
-    for name, n, line in COUNTED:
-        p = problems.get(name, n)
-        seen = compare(returning(p), p.x0, unit=line)
-        is_right = seen["success"] and seen["error"] < 1e-8
-        cells.append(f"{seen['inner']} ({seen['calls']})" if is_right else "fails")
-    if comm.rank == 0:
-        print(f"| {comm.size} |", " | ".join(cells), "|")
-
-
-def blocks_main():
-    sys.modules["petsc4py"] = None
-    counts_main()
 
 
 def snes(x0, comm):
@@ -110,10 +77,8 @@ def snes(x0, comm):
     return seconds, inner, root
 
 
-def speed_main():
-    from mpi4py import MPI
-
-    comm, m = MPI.COMM_WORLD, 1000
+def main(m):
+    comm = MPI.COMM_WORLD
     x0 = np.zeros((m // comm.size, m))
 
     def ours(**keywords):
@@ -125,56 +90,10 @@ def speed_main():
     solvers = ours, lambda: ours(ftol=FTOL), lambda: snes(x0, comm)
     rounds = [[solver() for solver in solvers] for _ in range(1 + REPEATS)][1:]
     best = [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
-    if max(np.abs(root - best[0][2]).max() for *_, root in best) > 1e-6:
-        raise SystemExit("the roots differ")
+    check(max(np.abs(root - best[0][2]).max() for *_, root in best) <= 1e-6, "the roots differ")
     if comm.rank == 0:
-        print(f"| {comm.size} |", " | ".join(f"{t:.2f} ({inner})" for t, inner, _ in best), "|")
-
-
-def cost_main():
-    """What one rank spends on 3-D Bratu with no hint but comm."""
-    from mpi4py import MPI
-
-    world = MPI.COMM_WORLD
-    snl.solve(bratu_3d, np.zeros((20, 30, 30)), (world,), comm=world)  # loads the kernels
-    idle = peak_bytes()
-    for m in (64, 100, 126):
-        comm, start = counting(world), time.perf_counter()
-        result = snl.solve(bratu_3d, np.zeros((m // world.size, m, m)), (world,), comm=comm)
-        seconds = time.perf_counter() - start
-        if world.rank == 0:
-            cells = f"{result.x.size:,}", result.nit, result.inner_iterations, result.nfev
-            cells += (
-                comm.counts["collectives"],
-                f"{seconds:.1f}",
-                f"{(peak_bytes() - idle) / 1e6:.0f}",
-            )
-            print(f"| {m}³ |", " | ".join(map(str, cells)), "|")
-
-
-def table(*columns):
-    print("\n|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
-
-
-def main():
-    table("Ranks", *(name for name, *_ in COUNTED))
-    launch("bench.strips", "counts", 1, 2, 4)
-    table("Ranks, without petsc4py", *(name for name, *_ in COUNTED))
-    launch("bench.strips", "blocks", 2)
-    table("Ranks", "no hint", "with ftol", "SNES")
-    launch("bench.strips", "speed", 2)
-    table(
-        "Points",
-        "On a rank",
-        "Steps",
-        "Inner iterations",
-        "Residual calls",
-        "Collectives",
-        "Seconds",
-        "MB a rank",
-    )
-    launch("bench.strips", "cost", 2)
+        print(json.dumps([f"{seconds:.2f} ({inner})" for seconds, inner, _ in best]))
 
 
 if __name__ == "__main__":
-    globals()[f"{sys.argv[1]}_main"]() if sys.argv[1:] else main()
+    main(int(sys.argv[1]))

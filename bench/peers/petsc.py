@@ -1,12 +1,11 @@
 """PETSc's SNES with coloured differences and a lagged hypre BoomerAMG.
 
-The solve runs in petsc_worker.py, under the Python that ``make test-petsc`` builds. Set
-``PETSC_PYTHON`` to use another.
+The solve runs in a process of its own, petsc_worker.py.
 """
 
 import json
-import os
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -58,7 +57,6 @@ def petsc_hypre(problem: Problem, ftol: float, **overrides: object) -> Run:
         "ftol": ftol,
         "options": COMMON | krylov | TUNED.get(problem.name, {}) | overrides,
     }
-    python = os.environ.get("PETSC_PYTHON", str(Path(__file__).parents[2] / ".petsc/bin/python"))
     worker = Path(__file__).with_name("petsc_worker.py")
     assert problem.sparsity is not None
 
@@ -67,10 +65,10 @@ def petsc_hypre(problem: Problem, ftol: float, **overrides: object) -> Run:
         np.savez(
             given, x0=problem.x0, indptr=problem.sparsity.indptr, indices=problem.sparsity.indices
         )
-        command = [python, "-I", str(worker), json.dumps(job), str(given), str(found)]
+        command = [sys.executable, "-I", str(worker), json.dumps(job), str(given), str(found)]
         process = subprocess.run(command, stderr=subprocess.PIPE, text=True)
         if process.returncode:
-            raise RuntimeError(f"PETSc did not run under {python}:\n{process.stderr}")
+            raise RuntimeError(f"PETSc did not run under {sys.executable}:\n{process.stderr}")
         with np.load(found) as answer:
             if answer["reason"] <= 0:
                 raise NotConverged(f"SNESConvergedReason {answer['reason']}")

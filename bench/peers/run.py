@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 
@@ -24,6 +24,7 @@ class Run:
     x: np.ndarray = field(repr=False)
     seconds: float
     calls: int
+    times: dict | None = None  # `Result.times`, for sparsenleq
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Failure:
     """Why there is no `Run`."""
 
     reason: str
+    is_error: bool = False  # the solver could not be run
 
 
 class NotConverged(RuntimeError):
@@ -59,7 +61,7 @@ def max_norm(f: np.ndarray) -> float:
 
 
 def best_of(
-    peers: Iterable[tuple[Peer, float]], name: str, n: int, *, repeats: int, time_limit: float
+    peers: Sequence[tuple[Peer, float, float]], name: str, n: int, *, repeats: int
 ) -> list[Run | Failure]:
     """Time solvers on a gallery problem, each in a process of its own.
 
@@ -67,16 +69,14 @@ def best_of(
 
     Parameters
     ----------
-    peers : pairs
-        A function ``peer(problem, ftol) -> Run``, and the bound on max|F| that each of its answers
-        must meet. It is pickled, so it must be a module-level function or a ``functools.partial``
-        of one, and a calling script needs its ``__main__`` guard.
+    peers : triples
+        A function ``peer(problem, ftol) -> Run``, the bound on max|F| that each of its answers must
+        meet, and the seconds allowed for each. The function is pickled, so it must be at module
+        level, and a calling script needs its ``__main__`` guard.
     name, n : str, int
         The problem, as for `sparsenleq.problems.get`.
     repeats : int
         The number of timed solves. Before them, one at a small size compiles the code.
-    time_limit : float
-        The seconds allowed for each of them.
 
     Returns
     -------
@@ -88,11 +88,11 @@ def best_of(
     with contextlib.ExitStack() as stack:
         workers = [
             stack.enter_context(contextlib.closing(_Worker(peer, name, n, ftol, repeats)))
-            for peer, ftol in peers
+            for peer, ftol, _ in peers
         ]
-        for limit in [WARM_UP_LIMIT] + repeats * [time_limit] + [WARM_UP_LIMIT]:
-            for worker in workers:
-                worker.take_turn(limit)
+        for is_timed in [False] + repeats * [True] + [False]:
+            for worker, (*_, limit) in zip(workers, peers, strict=True):
+                worker.take_turn(limit if is_timed else WARM_UP_LIMIT)
         return [worker.outcome for worker in workers]
 
 
@@ -171,4 +171,4 @@ def _work(
     except NotConverged as error:
         pipe.send(Failure(str(error)))
     except Exception as error:
-        pipe.send(Failure(f"{type(error).__name__}: {error}"))
+        pipe.send(Failure(f"{type(error).__name__}: {error}", is_error=True))

@@ -1,10 +1,13 @@
-"""Many solves: implicit time steps against a hand-written chord loop, and ten unknowns.
+"""Time steps and tiny systems.
 
-Three species diffuse and react in one dimension, by BDF2. Each model is
-fun(u, out, known, weight), with u of shape (cells, 3).
+Three species diffuse and react in one dimension, over 200 implicit BDF2 steps. One
+`Solver(fun, inplace=True)`, with no tolerance, takes all the steps. The peer is a hand-written
+chord loop: Newton's method on LAPACK's band LU, which keeps its factors while they converge fast,
+and stops at a relative 1e-8. The final states must agree to 1e-6. The second table is a dense
+system of ten unknowns with a NumPy residual, beside SciPy's `hybr`. The solver is tuned on all of
+these. Each time is the least of three runs, or of fewer where they take 2 s in all.
 """
 
-import time
 from functools import partial
 
 import numpy as np
@@ -13,6 +16,8 @@ from scipy.linalg.lapack import dgbtrf, dgbtrs
 from scipy.optimize import root
 
 import sparsenleq as snl
+from bench.report import check, table
+from bench.timing import fastest
 
 
 @njit
@@ -78,17 +83,18 @@ def chord(fun, rtol=1e-8):
 
 
 def library(fun):
-    solver = snl.Solver(fun, inplace=True, atol=1e-14)  # the chord loop's own floor
+    solver = snl.Solver(fun, inplace=True)
 
     def step(u, args):
         result = solver.solve(u, args)
-        assert result.success, result.message
+        check(result.success, result.message)
         return result.x
 
     return step
 
 
-def march(fun, step, cells, steps=200):
+def march(fun, make, cells, steps):
+    step = make(fun)
     z, u = (np.arange(cells) + 0.5) / cells, np.zeros((cells, 3))
     if fun is robertson:
         dt, u[:, 0] = 0.02, 1 + 0.5 * np.cos(np.pi * z)
@@ -100,54 +106,39 @@ def march(fun, step, cells, steps=200):
     return u
 
 
-def least_seconds(runs, repeats=3):
-    """For each of the runs, which take turns."""
-    seconds = np.full(len(runs), np.inf)
-    for _ in range(repeats):
-        for k, run in enumerate(runs):
-            start = time.perf_counter()
-            run()
-            seconds[k] = min(seconds[k], time.perf_counter() - start)
-    return seconds
+def compare(fun, cells, steps):
+    """Our seconds, the chord loop's, and the speed."""
+    for make in library, chord:
+        march(fun, make, cells, 2)  # compiles
+    jobs = [partial(march, fun, make, cells, steps) for make in (library, chord)]
+    (ours, u), (theirs, v) = fastest(jobs, 3, patience=2)
+    check((abs(u - v).max(0) <= 1e-6 * abs(v).max(0)).all(), f"{fun.__name__} on {cells} cells")
+    return ours, theirs, theirs / ours
 
 
-def speed(fun, cells):
-    """The chord loop's time over ours."""
-    ends = {}
-
-    def run(make):
-        ends[make] = march(fun, make(fun), cells)
-
-    march(fun, library(fun), cells, 5)
-    theirs, ours = least_seconds(
-        [partial(run, chord), partial(run, library)], 3 if cells < 1e4 else 1
-    )
-    assert (abs(ends[chord] - ends[library]).max(0) <= 1e-6 * abs(ends[chord]).max(0)).all()
-    return theirs / ours
-
-
-def ten_unknowns():
-    """The times of a reused Solver and of solve, over that of SciPy's hybr."""
+def ten_unknowns(count):
     A, x0 = 3 * np.eye(10) + np.random.default_rng(0).normal(size=(10, 10)) / 3, np.zeros(10)
 
     def fun(x):
         return A @ x + 0.3 * x**3 - 1
 
-    calls = partial(root, fun), snl.Solver(fun).solve, partial(snl.solve, fun)
-    seconds = least_seconds([lambda call=call: [call(x0) for _ in range(200)] for call in calls], 6)
-    return seconds[1:] / seconds[0]
+    solvers = {
+        "SciPy's `hybr`": partial(root, fun),
+        "a reused `Solver`": snl.Solver(fun).solve,
+        "a fresh `solve`": partial(snl.solve, fun),
+    }
+    runs = fastest([lambda s=s: [s(x0) for _ in range(count)] for s in solvers.values()], 3)
+    for name, (seconds, results) in zip(solvers, runs, strict=True):
+        check(all(r.success and abs(fun(r.x)).max() < 1e-6 for r in results), name)
+        yield name, 1e6 * seconds / count, runs[0][0] / seconds
 
 
-def main():
-    print("The chord loop's time over ours, for 200 steps.\n")
-    print("| Unknowns | Robertson | Reaction front | Geometric mean |\n|---|---|---|---|")
-    for cells in (667, 6667, 66_667):
-        a, b = (speed(fun, cells) for fun in (robertson, reaction_front))
-        print(f"| {3 * cells:,} | {a:.2f} | {b:.2f} | {(a * b) ** 0.5:.2f} |", flush=True)
-    reused, fresh = ten_unknowns()
-    print(f"\nAt ten unknowns a reused Solver takes {reused:.1f} times as long as SciPy's hybr,")
-    print(f"and a fresh solve {fresh:.1f} times.")
-
-
-if __name__ == "__main__":
-    main()
+def run(options):
+    sizes, steps, count = ([30], 5, 2) if options.quick else ([667, 6667, 66_667], 200, 1000)
+    rows = []
+    for cells in sizes:
+        first, second = (compare(fun, cells, steps) for fun in (robertson, reaction_front))
+        rows.append([3 * cells, *first, *second, (first[-1] * second[-1]) ** 0.5])
+    models = "Robertson, s", "Chord loop", "Speed", "Reaction front, s", "Chord loop", "Speed"
+    yield table(["n", *models, "Geometric mean"], rows)
+    yield table(["Ten unknowns", "Microseconds a solve", "Speed"], ten_unknowns(count))

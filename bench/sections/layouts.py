@@ -1,23 +1,30 @@
-"""One boundary value problem in the layouts that people use: ``python -m bench.layouts``.
+"""Layouts of a band.
 
-Two reacting fields obey four first-order equations, differenced by the midpoint rule. By hand, the
-unknowns are renumbered into a band once, and damped Newton steps use LAPACK.
+One boundary value problem with four fields on 100,000 nodes, with its unknowns and equations in the
+orders that people use. The plain call has to find each order. By hand, the system is renumbered
+into a band, and damped Newton steps use LAPACK. The roots must agree to 1e-7. The bordered system
+has one more unknown and one more equation, which involve every node; it has no loop by hand, and
+its residual is checked. The solver is tuned on these. Each time is the least of three solves.
 """
 
-import argparse
+from functools import partial
 
 import numpy as np
 from numba import njit
 
 import sparsenleq as snl
 from bench.models.banded.newton import newton
+from bench.report import check, table
 from bench.timing import fastest
 
 FIELDS = 4
 
 
 def residual(m, is_stacked=False, ends_last=False, is_ring=False, is_bordered=False):
-    """The rate is the last unknown of the bordered system, and fixes the mean of u."""
+    """Two reacting fields as four first-order equations, differenced by the midpoint rule.
+
+    The rate is the last unknown of the bordered system, and fixes the mean of u.
+    """
     node, field = (1, m) if is_stacked else (FIELDS, 1)
     shift, h = 0 if ends_last or is_ring or is_stacked else 2, 1 / m
 
@@ -73,26 +80,17 @@ def by_hand(fun, x0, rows, columns, band):
     return newton(lambda y: fun(y[back])[rows], x0[columns], band)[back]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nodes", type=int, default=100_000)
-    m = parser.parse_args().nodes
-    print("| Layout | Plain call, s | Calls | By hand, s | Ratio |\n" + "|---" * 5 + "|")
+def run(options):
+    m, lines = 100 if options.quick else 100_000, []
+    start = np.tile([0.7, 0.7, 0.0, 0.0], m)
     for name, (fun, rows, columns, band) in layouts(m).items():
-        x0 = np.empty(FIELDS * m)
-        x0[columns] = np.tile([0.7, 0.7, 0.0, 0.0], m)
-        (ours, result), (theirs, root) = fastest(
-            [lambda: snl.solve(fun, x0), lambda: by_hand(fun, x0, rows, columns, band)]  # noqa: B023
-        )
-        if not (result.success and np.abs(result.x - root).max() < 1e-7):
-            raise SystemExit(f"{name}: the roots differ")
-        print(f"| {name} | {ours:.3f} | {result.nfev} | {theirs:.3f} | {theirs / ours:.2f} |")
-    fun, x0 = residual(m, is_bordered=True), np.append(np.tile([0.7, 0.7, 0.0, 0.0], m), 4.0)
-    [(ours, result)] = fastest([lambda: snl.solve(fun, x0)])
-    if not result.success:
-        raise SystemExit(f"bordered: {result.message}")
-    print(f"| bordered | {ours:.3f} | {result.nfev} | | |")
-
-
-if __name__ == "__main__":
-    main()
+        x0 = start[np.argsort(columns)]
+        jobs = [partial(snl.solve, fun, x0), partial(by_hand, fun, x0, rows, columns, band)]
+        (ours, result), (theirs, root) = fastest(jobs, 3)
+        check(result.success and np.abs(result.x - root).max() < 1e-7, name)
+        lines.append([name, result.nfev, ours, theirs, theirs / ours])
+    fun = residual(m, is_bordered=True)
+    [(ours, result)] = fastest([partial(snl.solve, fun, np.append(start, 4.0))], 3)
+    check(result.success and np.abs(fun(result.x)).max() < 1e-7 / m**0.5, "bordered")
+    lines.append(["bordered", result.nfev, ours])
+    yield table(["Layout", "Calls", "Seconds", "By hand", "Speed"], lines)
