@@ -9,6 +9,7 @@ relative 1e-6. Both sparsenleq and the peers' settings are tuned on these proble
 
 Cells are the least seconds of three solves, with the calls in brackets; "too slow" is over 3 s.
 Speeds are against the fastest peer on each problem. The second table divides the plain call's time.
+The rest includes finding the band, forming differences and testing convergence.
 """
 
 from bench import machine, speed

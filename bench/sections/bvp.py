@@ -59,7 +59,7 @@ def compare(problems, level):
 
 def on_a_fine_mesh(nodes):
     given = arguments(PROBLEMS["T32"], PROBLEMS["T32"].moderate, nodes)
-    (seconds, ours), *others = race(SOLVERS[: 1 + (nodes <= LARGEST_FOR_SCIPY)], given, 2 * nodes)
+    (seconds, ours), *others = race(SOLVERS[: 1 + (nodes <= LARGEST_FOR_SCIPY)], given, nodes)
     check(ours.success, ours.message)
     tracemalloc.start()
     snl.solve_bvp(*given, tol=1e-6)
@@ -68,7 +68,15 @@ def on_a_fine_mesh(nodes):
     if not others:
         return nodes, seconds, peak / 1e6, "not run"
     [(their_seconds, theirs)] = others
-    check(theirs.success and distance(ours, theirs) < 1e-6, f"T32 on {nodes} nodes")
+    if not theirs.success:
+        return (
+            nodes,
+            seconds,
+            peak / 1e6,
+            f"fails after {their_seconds:.1f}",
+            f"over {their_seconds / seconds:.1f}",
+        )
+    check(distance(ours, theirs) < 1e-6, f"T32 on {nodes} nodes")
     return nodes, seconds, peak / 1e6, their_seconds, their_seconds / seconds
 
 
@@ -78,8 +86,11 @@ def run(options):
     totals, rows = zip(*(compare(problems, level) for level in levels), strict=True)
     outcomes = f"Solved, of {len(problems)}", "By SciPy", "Largest error", "SciPy's"
     yield table(["Value", *outcomes, "Speed where both solve: geometric mean", "least"], totals)
-    yield "T32 at its moderate value, from fine uniform meshes, with the peak memory allocated:"
-    sizes = [2001] if options.quick else [LARGEST_FOR_SCIPY, 1_000_000]
+    yield (
+        "T32 at its moderate value, on fine uniform meshes to which neither solver may add nodes. "
+        "The memory is the peak that is allocated."
+    )
+    sizes = [5001] if options.quick else [LARGEST_FOR_SCIPY, 1_000_000]
     yield table(["Nodes", "Seconds", "MB", "SciPy's seconds", "Speed"], map(on_a_fine_mesh, sizes))
     columns = "Problem", "Value", "Nodes", "Error", "ms", "SciPy: nodes", "error", "ms", "Distance"
     for level, lines in zip(levels, rows, strict=True):
