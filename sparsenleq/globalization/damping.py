@@ -25,15 +25,12 @@ CONTRACTING = 0.5
 TINY_FACTOR = 2.0**-10
 """A lambda below this may have to fall by many decades more, so it is cut faster."""
 
-_LEAST_FACTOR, _COLLAPSE = (
-    1e-8,
-    1e-4,
-)  # below this, or this part of its best, the path is ending ...
+_LEAST_FACTOR = 1e-8  # below this, the Newton path is ending ...
+_COLLAPSE = 1e-4  # ... as it is below this part of the best factor so far ...
 _LEAST_STEP = 1e-3  # ... unless the step is still this long, as it is where F grows exponentially
 _GROWTH = 4.0  # of lambda from one step to the next
 _PLAIN_GAIN = 0.25  # a full step that cuts ||F|| by this factor is worth no iterative solve
 _SAME_SCALE = 0.25  # a shorter step leaves the scales much as they were
-_HOPELESS = 1e8  # nor is a residual this many times its row's scale
 
 
 class Damping:
@@ -114,8 +111,6 @@ def _simplify(point: Iterate, model: Model, c: Vector, factor: float, out: Vecto
             return _Trial(gain, point.space.dot(point.trial_f, point.f) / point.norm / point.norm)
     elif factor == 1 and gain <= _PLAIN_GAIN:
         return _Trial(gain)
-    elif gain > _HOPELESS and point.space.max_ratio(point.trial_f, model.row_scales()) > _HOPELESS:
-        return _Trial()
     else:  # solving for c' - (1 - lambda) c keeps the error of an iterative solve out of the test
         with point.pool.take(1) as (departure,):
             combine(departure, 1.0, point.trial_f, factor - 1, point.f)

@@ -39,6 +39,9 @@ def refutes(point: Point, steps: Steps, J: Matrix, structure: Structure | Period
         if not rows.size:
             return False
         rows = _worst(rows, np.abs(claimed[rows] / error[rows]), _SUSPECTS)
+        if isinstance(structure, Periodic):  # a neighbour would hold the missing column still
+            _, worst = np.unique(rows // (4 * structure.reads.shape[1]), return_index=True)
+            rows = rows[np.sort(worst)]
         columns = structure.columns(rows, n)
         rows = rows[: math.ceil(rows.size * _HELD * n / max(columns.size, 1))]
         v[structure.columns(rows, n)] = 0.0

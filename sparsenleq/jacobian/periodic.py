@@ -17,10 +17,10 @@ SAVING = 3
 
 
 class PeriodicColours(Coloured):
-    """The pattern is a guess, since boundary rows or another branch of F may have more entries.
+    """The first Jacobian takes the whole band, and adds to the pattern what boundary rows read.
 
-    So the Jacobians number 1, 2, 4, ... are tested. If one lacks an entry, the whole band is
-    differenced, and the pattern grows by what that shows.
+    Another branch of F may have more entries, so the Jacobians number 2, 4, 8, ... are tested. If
+    one lacks an entry, the whole band is taken again.
     """
 
     compression: BandCompression
@@ -28,8 +28,7 @@ class PeriodicColours(Coloured):
     def __init__(self, point: Point, steps: Steps, pattern: Periodic) -> None:
         super().__init__(point, steps, BandCompression(point.space, *pattern.band))
         self._pattern, self._count = pattern, 0
-        self._is_in_doubt = not pattern.reads[:, [0, -1]].any(axis=0).all()  # the ends are wider
-        self._is_reduced = not self._is_in_doubt and self._reduce()
+        self._is_in_doubt, self._is_reduced = True, False
 
     def linearise(self) -> Matrix:
         J = super().linearise()

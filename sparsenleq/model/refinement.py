@@ -121,15 +121,6 @@ class Refinement:
         return self._jacobian.equilibrate() and self._replace(self._model.source)
 
     def _regularise(self) -> bool:
-        """An unknown that has all but vanished could pass for the weakest direction of J, so it
-        first gets the scale that J gives it.
-        """
-        point, J = self._point, self._model.jacobian()
-        if J.is_stored:
-            values = 1 / influence(point, J.entries(), point.space.empty())
-            vanished = np.abs(point.x) < point.scales.typical
-            if point.scales.raise_to(np.where(vanished, values, 0.0)):
-                self._model.renew()
         self._model.regularise(lasting=True)
         return True
 

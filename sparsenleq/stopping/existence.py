@@ -118,8 +118,8 @@ def _expected_error(errors: list[float]) -> float:
 
 
 def boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector) -> Iterator[Vector]:
-    """Put in v a corner of each box in turn: the usual one, one on each unknown's own scale, the
-    narrowest that rounding allows, for a steep F, and a wide one, for a noisy F. Yields the sides.
+    """Put in v a corner of each box in turn: the usual one, the narrowest that rounding allows,
+    for a steep F, and a wide one, for a noisy F. Yields the sides.
 
     None of the later ones is narrower than the uncertainty in x. Within that, F changes by a few
     units in its last place, and can follow any J by chance. Their sides are stretched at random,
@@ -134,7 +134,7 @@ def boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector) 
     least = BEYOND * np.maximum(np.abs(c), uncertainty(point, model) if u is None else u)
     least *= 2 * np.abs(point.space.random(_BOX_SEED, v))
     own = np.where(x == 0, point.sizes(), np.abs(x))
-    for widths in (width * own, _NARROWEST * eps * own, WIDE * point.sizes()):
+    for widths in (_NARROWEST * eps * own, WIDE * point.sizes()):
         np.copysign(np.maximum(widths, least), c, out=v)
         yield np.maximum(np.abs(v), _NARROWEST * EPS * scales.fields.exist * scales.field)
 

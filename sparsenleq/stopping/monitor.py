@@ -4,7 +4,6 @@ It watches ||F||, and the error that Newton steps suggest. The second sees more:
 badly scaled rows, or on a fine grid, F is mostly rounding error long before x is right. Both are
 averaged over a window of steps, since undamped steps rise and fall even while they advance.
 A front that has to cross many cells gains little in each, so while it moves any fall will do.
-Damped steps also advance along the Newton path, on which F falls as exp(-t) where it is smooth.
 """
 
 import math
@@ -21,7 +20,6 @@ CONVERGING = 0.25
 """The part of a correction that the next one may have, if the iteration converges fast."""
 
 _GAIN = 0.95  # of ||F|| in a window; a slower run would need 700 windows for 16 digits
-_LONGEST_PATH = 3.0  # F should have fallen 20 times along it, so a longer one is a cycle
 _BLOWN_UP = 1e26  # times the least ||F||; Newton's method would need 60 steps to come down
 _FEW = 4  # steps up there; a piecewise linear F comes down within them
 _HALF = 0.5  # what Newton's method gains in a step even at a double root
@@ -64,7 +62,6 @@ class Monitor:
         self._reprieves, self._size = _REPRIEVES, point.max_x
         self._slow_steps, self._next_report = 0, _SLOW_STEPS
         self._njev, self._far_steps = point.residual.njev, 0
-        self._path = self._last_path = 0.0
         self._worst_rows: set[int] = set()
 
     def observe(self, step: Step) -> None:
@@ -89,8 +86,6 @@ class Monitor:
         self._far_steps = self._far_steps + 1 if point.norm > _BLOWN_UP * norms.least else 0
         norms.add(point.norm)
         errors.add(error)
-        if length and length < 1:
-            self._path += length
         if self.steps % self._window == 0:
             self._close_window()
         self.is_stuck |= self._far_steps > _FEW
@@ -98,10 +93,9 @@ class Monitor:
     def _close_window(self) -> None:
         gains = (1.0, 1.0) if self._has_front_moved() else (_GAIN, _HALF)
         if any([self._norms.has_fallen(gains[0]), self._errors.has_fallen(gains[1])]):
-            self._path, self._reprieves = 0.0, _REPRIEVES
-        elif not self._last_path - math.log(_GAIN) < self._path < _LONGEST_PATH:
+            self._reprieves = _REPRIEVES
+        else:
             self.is_stuck = True
-        self._last_path = self._path
 
     def _has_front_moved(self) -> bool:
         """Whether the largest residual of a field is in a row where it has never been."""

@@ -42,6 +42,22 @@ def test_ten_fields_take_far_fewer_calls_than_their_band():
     assert plain.nfev < 12 * plain.njev and plain.nit <= hinted.nit + 1
 
 
+def test_an_entry_that_appears_on_the_way_is_found():
+    A, b, root = decay_chain()
+
+    def fun(x):
+        f = A @ x + x**3 - b
+        f[2000] += 9 * (min(x[2004], 3) - root[2004])
+        return f
+
+    plain, hinted = (
+        snl.solve(fun, np.full(b.size, 4.0), method="newton", **hint)
+        for hint in ({}, {"bandwidth": (10, 10)})
+    )
+    np.testing.assert_allclose(plain.x, root, rtol=1e-9)
+    assert plain.nit <= hinted.nit + 1
+
+
 def test_an_entry_that_one_row_alone_has_is_found():
     A, b, _ = decay_chain(extra=5.0)
     result = snl.solve(lambda x: A @ x - b, np.ones(b.size), method="newton", max_iter=2)
