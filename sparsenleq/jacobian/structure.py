@@ -25,6 +25,7 @@ from sparsenleq.sparsity.found import (
     Structure,
     widened,
 )
+from sparsenleq.sparsity.narrow import SHORTEST, guess_narrow_band
 from sparsenleq.sparsity.pattern import find_pattern
 from sparsenleq.sparsity.periodic import find_periodic
 from sparsenleq.sparsity.probe import Probe
@@ -116,15 +117,26 @@ class Detected(Structured):
     """
 
     _structure: Structure | None = None  # set if it is meant to hold all of J, and may not
-    _is_matrix_free = _is_tested = False
-    _count = 0  # of Jacobians
+    _is_matrix_free = _is_surveyed = False
+    _count = _tests = 0  # of Jacobians so far, and of those that have still to be tested
 
     def choose(self) -> JacobianSource:
-        if self.point.space.n <= _TINY:
+        point = self.point
+        if point.space.n <= _TINY:
             return self._using(None)
-        self._is_tested = self.point.space.n <= SMALL
-        found = guess_structure(probe := _probe(self.point, seed=1))
-        return self._using(found, probe)
+        if point.space.n >= SHORTEST and not self._products.is_supplied:
+            with point.pool.take(2) as (x, f):
+                band = guess_narrow_band(
+                    point.residual.evaluate, point.x, point.f, point.sizes(x), f
+                )
+            if band is not None:
+                self._tests = 2  # the second Jacobian has the entries that vanish at the start
+                return self._using(band)
+        return self._surveyed()
+
+    def _surveyed(self) -> JacobianSource:
+        self._is_surveyed, self._tests = True, int(self.point.space.n > SMALL)
+        return self._using(guess_structure(probe := _probe(self.point, seed=1)), probe)
 
     def linearise(self) -> Operator:
         J = super().linearise()
@@ -133,8 +145,8 @@ class Detected(Structured):
         if self._products.is_supplied:
             if self._structure is not None and check.lacks_entries(self.point, J, self.apply):
                 return self._completed(J)
-        elif not self._is_tested and (guess := self._structure) is not None:
-            self._is_tested = True
+        elif self._tests and (guess := self._structure) is not None:
+            self._tests -= 1
             if omissions.refutes(self.point, self._steps, J.entries(), guess) and self._widen():
                 return self.linearise()
         self._count += 1
@@ -230,6 +242,10 @@ class Detected(Structured):
         """Add all that F shows near the present x. Tells whether any of it is new."""
         if (old := self._structure) is None:
             return False
+        if not self._is_surveyed:
+            self._chosen = self._surveyed()
+            self.structure_version += 1
+            return True
         n, probe = self.point.space.n, _probe(self.point, self.point.version + 1)
         new = (
             find_pattern(probe)

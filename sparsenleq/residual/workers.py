@@ -17,7 +17,7 @@ from numba.extending import is_jitted
 from sparsenleq.core import threads
 
 _LEAST_UNKNOWNS = 20_000  # with fewer, waking a thread takes about as long as a call
-_REPAYS = 0.25  # seconds
+_REPAYS = 0.1  # seconds
 
 
 @dataclass

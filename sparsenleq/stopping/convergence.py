@@ -18,7 +18,7 @@ from sparsenleq.stopping.monitor import CONVERGING, Monitor
 from sparsenleq.stopping.outcomes import Candidate, Converged, Failed, Inconclusive, Outcome
 from sparsenleq.stopping.rare import verdicts as rare
 from sparsenleq.stopping.rare.spread import is_last_useful_step
-from sparsenleq.stopping.tolerance import ErrorTolerance, ResidualTolerance
+from sparsenleq.stopping.tolerance import SPARE, ErrorTolerance, ResidualTolerance
 
 _MARGIN = 16.0  # on |J| |x|, which may be sampled
 _FEW_CANDIDATES, _MOST_CANDIDATES = 4, 12  # without progress: for small unknowns, and in all
@@ -79,9 +79,14 @@ class ConvergenceTest:
     ) -> Outcome | None:
         """c is within the tolerance for each field, or has stopped falling."""
         point, model, u = self._point, self._model, None
-        if tolerance.unresolved(c) and not (
+        if (unresolved := tolerance.unresolved(c)) and not (
             is_accurate and is_last_useful_step(point, model, c, tolerance.xtol)
         ):
+            if (
+                is_accurate
+                and tolerance.xtol / SPARE < unresolved < CONVERGING * monitor.unresolved
+            ):
+                return Candidate(c, unresolved)  # a step that would be taken after a success too
             u = existence.uncertainty(point, model)
             if unresolved := tolerance.unresolved(c, u):
                 if not is_accurate:
@@ -149,13 +154,14 @@ class ConvergenceTest:
             zero := rare.at_zero(point, model.c, tolerance)
         ):
             return zero
-        is_converging = monitor.is_contracting and model.needed < 1 and not monitor.is_stuck
-        is_near = not is_converging and rare.may_be_root(point, model, monitor.is_stuck)
+        can_refine, is_stuck = self._refinement.can_meet(Need.ACCURACY), monitor.is_stuck
+        if can_refine and is_wrong_along_correction(point, model):
+            return Inconclusive(Need.ACCURACY)
         has_poor_solves = model.c is None or model.is_regularised or not model.solver.is_exact
-        if self._refinement.can_meet(Need.ACCURACY) and (
-            (monitor.is_stuck and (is_near or has_poor_solves))
-            or is_wrong_along_correction(point, model)
-        ):
+        is_c_right = can_refine and not (has_poor_solves or model.source.is_supplied)
+        is_converging = monitor.is_contracting and model.needed < 1 and not is_stuck
+        is_near = not is_converging and rare.may_be_root(point, model, is_stuck, is_c_right)
+        if can_refine and is_stuck and (is_near or has_poor_solves):
             return Inconclusive(Need.ACCURACY)
         if not is_near:
             return Inconclusive(was_costly=True)

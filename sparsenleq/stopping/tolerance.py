@@ -16,6 +16,9 @@ from sparsenleq.residual.user import UserResidual
 UNDERFLOW = 1e-290
 """An unknown this small has lost digits to underflow, or soon will."""
 
+SPARE = 1e4
+"""The margin on the tolerance to which a large system is solved."""
+
 _ROUNDING = 16 * EPS  # of a field's scale; F may add up several terms of that size
 _ALONE = 2 * EPS  # the same for an unknown without a field
 

@@ -39,12 +39,14 @@ _LEAST_GAIN, _MOST_GAIN = 0.25, 2.0**8  # the slope of F beyond a kink, over tha
 _LINES = 16  # random ones; a row that reads k unknowns crosses on one in three
 
 
-def may_be_root(point: Iterate, model: Model, is_stuck: bool) -> bool:
+def may_be_root(point: Iterate, model: Model, is_stuck: bool, is_c_right: bool) -> bool:
     """Whether c is small or, as along a null space, F is. While the stage can go on, both must
     be far smaller, since to measure the noise takes dozens of calls.
     """
     error = min(model.error, point.relative_step if model.is_regularised else math.inf)
-    return error <= (_NEAR if is_stuck else _NEAR**2) or _is_rounding(point, model, is_stuck)
+    if error <= (_NEAR if is_stuck else _NEAR**2):
+        return True
+    return (is_stuck or not is_c_right) and _is_rounding(point, model, is_stuck)
 
 
 def _is_rounding(point: Iterate, model: Model, is_stuck: bool) -> bool:

@@ -27,8 +27,8 @@ def step_to_zero(point: Point, c: Vector | None, xtol: float) -> Vector | None:
     """
     space, vanishing = point.space, np.empty(point.space.n, np.bool_)
     arrays = vanishing, point.x, point.scales.at_start(point.x0), point.x if c is None else c
-    count = sum(split(_mark_vanishing, space.n, *arrays, VANISHED))
-    if not space.any(count > 0):
+    count, unsettled = space.maxima(split(_mark_vanishing, space.n, *arrays, VANISHED))
+    if not count or (unsettled and c is not None):
         return None
     x, f = np.where(vanishing, 0.0, point.x), space.empty()
     if not point.evaluate(x, f) <= 2 * point.norm:
@@ -56,11 +56,12 @@ def is_past_edge(point: Point, c: Vector) -> bool:
 @kernel
 def _mark_vanishing(
     lo: int, hi: int, out: Any, x: Vector, first: Vector, c: Vector, part: float
-) -> int:
-    count = 0
+) -> tuple[int, int]:
+    """Returns how many unknowns are vanishing, and how many others are still moving as fast."""
+    count = unsettled = 0
     for j in range(np.uint64(lo), np.uint64(hi)):
         own = abs(x[j])
-        is_small = (own > 0) & (own <= part * first[j])
-        out[j] = is_so = is_small & (abs(c[j]) >= _STILL_FALLING * own)
-        count += is_so
-    return count
+        is_small, is_moving = own <= part * first[j], abs(c[j]) >= _STILL_FALLING * own
+        out[j] = is_so = is_small & is_moving & (own > 0)
+        count, unsettled = count + is_so, unsettled + (is_moving & (own > part * first[j]))
+    return count, unsettled
