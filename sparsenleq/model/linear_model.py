@@ -17,7 +17,8 @@ from sparsenleq.residual.options import Preconditioning
 
 _TRIAL = 0.01  # the relative residual of a solve that shows whether a preconditioner suits J
 _USELESS = 1 - 1e-6  # a linear residual from which a solve has achieved nothing
-_TIGHTEST, _LOOSEST = 1e-8, 1e-4  # without multigrid, a looser solve misses the smooth part of c
+_OF_NOISE = 1 / 16  # of the rounding error in F; less than this lies along any one direction
+_TIGHTEST = 1e-8  # of a solve; difference products are no more accurate
 
 
 class Goal:
@@ -43,6 +44,8 @@ class Model:
         The largest entry of the last correction c, measured by the scale of its field.
     linear_residual
         ||F - J c|| / ||F||.
+    noise
+        The norm of the rounding error in F, once the loop has measured it.
     """
 
     def __init__(
@@ -59,6 +62,7 @@ class Model:
         self._c: Vector | None = None
         self._corrected_at, self._stays_regularised = -1, False
         self.error = self.linear_residual = self._rtol = math.inf
+        self.noise = 0.0
         self._errors: dict[int, float] = {}  # at each point, under the present J
 
     def close(self) -> None:
@@ -190,10 +194,15 @@ class Model:
 
     @property
     def sizing_rtol(self) -> float:
-        """The linear residual at which c gives the size of the error in x."""
-        if self.solver.is_spectrally_equivalent:
+        """The linear residual at which c gives the size of the error in x.
+
+        Without multigrid, a loose solve misses the smooth part of c. So it goes on to the rounding
+        level, but no further: if J is singular, that would blow noise up along its null space.
+        """
+        if self.solver.is_spectrally_equivalent or not self.error:
             return SIZE_RTOL
-        return min(max(EPS / self.error, _TIGHTEST), _LOOSEST) if self.error else _LOOSEST
+        noise = self.noise / self._point.norm if self.noise else 0.0
+        return min(max(EPS / self.error, _OF_NOISE * noise, _TIGHTEST), SIZE_RTOL)
 
     def correction(self, rtol: float | None = None, *, fresh: bool = False) -> Vector | None:
         """c = J^-1 F, so that x - c is Newton's next point; None if there is no useful one.

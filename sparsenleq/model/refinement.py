@@ -18,6 +18,7 @@ from sparsenleq.jacobian.matrix_free import directional_derivative
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.reuse import SIZE_RTOL
+from sparsenleq.residual.zeros import rounding_error
 
 _TEST_STEP = 16.0  # difference steps; J is tested over a distance of its own, but not much longer
 _WRONG = 0.25  # the relative error along c from which J, and not curvature, holds the solve back
@@ -65,7 +66,9 @@ class Refinement:
 
     def _correct(self) -> bool:
         """A closer solve may show a larger error, which asks for a closer solve still."""
-        model, rtol = self._model, math.inf
+        point, model, rtol = self._point, self._model, math.inf
+        if model.is_corrected and model.sizing_rtol < SIZE_RTOL and point.norm:
+            model.noise = point.space.norm(np.nan_to_num(rounding_error(point)))
         while model.correction() is not None and model.sizing_rtol < rtol:
             model.correction(rtol := model.sizing_rtol)
         return True

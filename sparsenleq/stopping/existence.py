@@ -47,6 +47,7 @@ _ROUTINE = 32  # moves of x; after more, further probes add little to the cost, 
 _MOST_PROBES = 20  # errors of GAIN_ERROR leave no room after so many
 _NARROWEST = 64.0  # units in the last place
 _TIGHT = 1e-3  # the relative residual of an iterative solve without a good preconditioner
+_DIFFERENCES = 2.0**-18  # of a difference product: its own error, which no solve should magnify
 _SAMPLE_MARGIN = 8.0  # one random sample of an error is seldom smaller than another by more
 _NOISE_SEED, _BOX_SEED = 84, 86  # any that other samples do not use
 
@@ -146,9 +147,13 @@ def gain_error(point: Iterate, model: Model, d: Vector, box: Vector, defect: Vec
         if model.solver.is_exact:
             residual, ideal = model.solve(change, response, SIZE_RTOL), 1.0
         else:  # solve for the defect alone, which needs little relative accuracy
-            model.jacobian(or_earlier=True).apply(d, response)
+            (J := model.jacobian(or_earlier=True)).apply(d, response)
+            whole, part = map(point.space.norm, (response, axpy(-1.0, response, change)))
+            if part < _DIFFERENCES * whole and not (J.is_stored or model.source.is_supplied):
+                defect.fill(0.0)
+                return 0.0
             rtol = SIZE_RTOL if model.solver.is_spectrally_equivalent else _TIGHT
-            residual, ideal = model.solve(axpy(-1.0, response, change), response, rtol), 0.0
+            residual, ideal = model.solve(change, response, rtol), 0.0
         if not residual <= SIZE_RTOL:
             return math.inf
         combine(defect, 1.0, response, -ideal, d)

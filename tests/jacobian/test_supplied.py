@@ -107,3 +107,19 @@ def test_a_tiny_field_keeps_its_digits_without_a_matrix(unit):
     result = snl.solve(lambda x: g(x) - g(root), 1.3 * root, preconditioner=M)
     assert result.success
     np.testing.assert_allclose(result.x, root, rtol=1e-7)
+
+
+@pytest.mark.parametrize("points", [512, 1500, 2048, 3000])
+def test_a_wave_that_can_be_shifted_is_accepted_where_it_stands(points):
+    fun, x0, M = operators.whitham(points)
+    result = snl.solve(fun, x0, preconditioner=M)
+    assert result.success and result.is_unique is False and result.nfev < 150
+    assert result.x.argmax() == x0.argmax() and np.abs(fun(result.x)).max() < 1e-13
+    np.testing.assert_allclose(result.x[1:], result.x[:0:-1], atol=1e-7)
+
+
+@pytest.mark.parametrize("points", [32, 48])
+def test_no_solve_goes_below_the_rounding_error_of_f(points):
+    fun, x0, M = operators.hexagons(points)
+    result = snl.solve(fun, x0, preconditioner=M)
+    assert result.success and result.nfev < 300 and np.abs(fun(result.x)).max() < 1e-9

@@ -26,6 +26,7 @@ _NEEDLESS = 2.0**-4  # of x: a return to this size takes a digit off the noise
 _BEYOND = 2.0**-4  # of w: as far as the rise of F was measured
 _LEVEL = 2.0**-16  # of that rise; w comes from differences, and is no more accurate
 _FAR = 2.0**16  # first sizes; the default tolerance is then a thousandth of one
+_SAME = 16.0  # the ratio up to which two residuals at the rounding level are alike
 _ZERO_SUM = 2.0**-16  # of a row's terms; differences leave less than this in a sum that is zero
 
 
@@ -150,6 +151,19 @@ def has_free_constant(point: Iterate, model: Model) -> bool:
             return False
     bound = np.abs(point.f) + point.residual.precision / _BEYOND**2 * terms
     return not point.space.any(not _flat(point, shift, bound).all())
+
+
+def can_shift(point: Iterate, model: Model) -> bool:
+    """Whether x is still a root when it is moved on by a cell, as a wave on a periodic domain is.
+
+    A direct solver shows that by itself, so only a matrix-free J is examined.
+    """
+    if point.space.comm is not None or model.jacobian(or_earlier=True).is_stored:
+        return False
+    shift = np.roll(point.x, 2) - point.x  # by two entries, which a complex unknown has
+    if not point.relative(shift) > _NULL:
+        return False
+    return point.space.norm(residual_at(point, point.x + shift)) <= _SAME * point.norm
 
 
 def _flat(point: Iterate, d: Vector, bound: Vector) -> NDArray[np.bool_]:

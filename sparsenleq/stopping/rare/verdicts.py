@@ -62,7 +62,11 @@ def is_isolated(point: Iterate, model: Model) -> bool:
     if model.solver.is_exact and not model.owner.inner_iterations:
         return True
     has_empty_row = point.space.any((model.terms(point.sizes()) == 0).any())
-    return not (has_empty_row or singular.has_free_constant(point, model))
+    return not (
+        has_empty_row
+        or singular.has_free_constant(point, model)
+        or singular.can_shift(point, model)
+    )
 
 
 def at_zero(point: Iterate, c: Vector | None, tolerance: ErrorTolerance) -> Candidate | None:
