@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from sparsenleq.core import threads
 from sparsenleq.core.compilation import compilation_apart
 from sparsenleq.core.ranks import jointly, require_same, share_of_cores
-from sparsenleq.driver.ignored import warn_of_ignored
 from sparsenleq.driver.polyalgorithm import select_polyalgorithm
 from sparsenleq.driver.run import Run
 from sparsenleq.driver.warm import WarmStart
@@ -24,6 +23,7 @@ from sparsenleq.linear.select import select_solver
 from sparsenleq.methods.base import Method
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.jacobian import Jacobian
+from sparsenleq.reporting.ignored import warn_of_ignored
 from sparsenleq.residual.complementarity import Complementarity
 from sparsenleq.residual.exact import select_residual
 from sparsenleq.residual.layout import Layout, numbers

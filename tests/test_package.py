@@ -18,8 +18,8 @@ ROOT = Path(__file__).parents[1]
 LAYERS = """
     __main__ __init__ precompile problems batch bvp continuation sensitivity
     bifurcation stability gradients solver inspection
-    derivatives driver diagnosis stopping methods path globalization quasi_newton model jacobian
-    sparsity residual tangent linear core branch result status
+    derivatives driver reporting diagnosis stopping methods path globalization quasi_newton
+    model jacobian sparsity residual tangent linear core branch result status
 """.split()  # noqa: SIM905
 
 

@@ -1,7 +1,7 @@
 """False successes and false failures.
 
 Random systems in random units, half of which have a root. The small ones have 1 to 6 unknowns, and
-include multiple roots, saturating laws and single precision. The large ones are chains of 100 to
+include kinks, saturating laws and single precision. The large ones are chains of 100 to
 about 3,000 unknowns, whose roots have tails, kinks or zeros. A *false success* is a claim of
 success where there is no root, or with an x that is not accurate. A *false failure* is a reported
 failure on a system that has a root, whether or not x has reached it. The default method runs on

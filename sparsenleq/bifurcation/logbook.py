@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from sparsenleq.branch import Bifurcation, Branch, Fold, Junction
 from sparsenleq.core.vectors import Vector
-from sparsenleq.driver.verbose import Progress
+from sparsenleq.reporting.verbose import Progress
 from sparsenleq.residual.options import Options
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.stability.search import MOST

@@ -1,1 +1,1 @@
-"""The loop, the chain of ``"auto"``, and what they print."""
+"""The loop, and the polyalgorithm of ``"auto"`` whose stages take turns at it."""

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from enum import Enum, auto
 from typing import TypeVar
 
-from sparsenleq.driver.history import History
 from sparsenleq.driver.polish import polish
 from sparsenleq.driver.polyalgorithm import Stage
 from sparsenleq.globalization.damping import newton_contracts
@@ -15,6 +14,7 @@ from sparsenleq.model.iterate import Iterate, Snapshot
 from sparsenleq.model.jacobian import Jacobian
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.refinement import Need, Refinement
+from sparsenleq.reporting.history import History
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.status import FINAL, Stop
 from sparsenleq.stopping.convergence import ConvergenceTest

@@ -3,11 +3,11 @@
 import math
 from contextlib import suppress
 
-from sparsenleq.driver.history import History
 from sparsenleq.methods.base import Step
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.linear_model import Model
 from sparsenleq.model.reuse import FEW_UNKNOWNS
+from sparsenleq.reporting.history import History
 from sparsenleq.status import Status, Stop
 from sparsenleq.stopping.outcomes import Converged
 from sparsenleq.stopping.tolerance import SPARE

@@ -11,7 +11,6 @@ from sparsenleq.diagnosis.report import (
     on_families,
     require_right_hint,
 )
-from sparsenleq.driver.history import History
 from sparsenleq.driver.loop import Iteration, Pause, next_item
 from sparsenleq.driver.polyalgorithm import (
     FALLBACK_BUDGET,
@@ -24,6 +23,7 @@ from sparsenleq.driver.situation import Situation
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.jacobian import Jacobian
 from sparsenleq.model.linear_model import Model
+from sparsenleq.reporting.history import History
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.result import Result
 from sparsenleq.status import FINAL, LIMITS, Status, Stop

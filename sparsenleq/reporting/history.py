@@ -2,10 +2,10 @@
 
 from scipy.optimize import OptimizeResult
 
-from sparsenleq.driver.verbose import Progress
 from sparsenleq.methods.base import Step
 from sparsenleq.model.iterate import Iterate
 from sparsenleq.model.jacobian import Jacobian
+from sparsenleq.reporting.verbose import Progress
 from sparsenleq.residual.user import UserResidual
 from sparsenleq.result import Attempt, Record, Result, describe
 from sparsenleq.status import MESSAGES, Status, Stop
