@@ -25,7 +25,8 @@ def is_last_useful_step(point: Iterate, model: Model, c: Vector, xtol: float) ->
     x, field, space = point.x, point.scales.in_full(point.scales.field), point.space
     if model.jacobian(or_earlier=True).is_stored or not point.scales.fields.exist:
         return False
-    if max(model.linear_residual, model.error) * model.error > EPS:
+    left = 0.0 if model.linear_residual * point.norm <= model.noise else model.linear_residual
+    if max(left, model.error) * model.error > EPS:
         return False
     wanted = xtol * np.abs(x)
     is_small = (np.abs(c) > wanted) & (wanted < LAST_BITS * field)
