@@ -1,3 +1,5 @@
+"""The command line, and compiling ahead of time."""
+
 import json
 import subprocess
 import sys

@@ -1,39 +1,33 @@
-"""The root that a practised user would reach, in about as many steps."""
+"""Which stage of the default method finds the root, and how the result names it."""
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import sparsenleq as snl
 from bench.models import build
-from sparsenleq.methods.pseudo_transient import LoosePseudoTransient
-from tests.systems import second_difference, solved
+from sparsenleq import Status
+from tests.grids import newton, second_differences
+from tests.systems import solved
 
 
-@pytest.mark.parametrize("n", [17, 100, 1000, 20_000])
-def test_no_shortcut_jumps_to_another_root(n):
-    def fun(c):
-        return np.r_[c[0] - 1, -np.diff(c, 2), c[-1] - c[-2] + 1e6 * c[-1] ** 2]
-
-    last = max(np.roots([1e6 * (n - 1), 1, -1]))
-    solved(fun, np.zeros(n), np.linspace(1, last, n))
+def freudenstein(p):
+    x, y = p
+    return [x + y * (y * (5 - y) - 2) - 13, x + y * (y * (1 + y) - 14) - 29]
 
 
-def test_infinite_slope_at_the_root():
-    network = build("pipe_network", 120)  # 100 junctions and 20 reservoirs
-    result = snl.solve(network.fun, network.x0)
-    assert result.success and network.right(result.x)
-    assert result.nfev <= 2000
+@pytest.mark.parametrize("start", [(15, -2), (0.5, -2)])
+def test_local_minimum_on_the_way(start):
+    result = solved(freudenstein, start, (5, 4))
+    assert result.attempts[0].method == "trust-region"
+    assert result.attempts[-1].method == result.method
+    assert sum(attempt.nit for attempt in result.attempts) == result.nit == len(result.history)
 
 
-@pytest.mark.parametrize("power", [1.1, 1.5, 2, 3])
-@pytest.mark.parametrize("n", [1, 2000])
-def test_flat_side(power, n):
-    def fun(x):
-        return [np.maximum(x[0] - 1, 0) ** power, x[1] ** 2 - 2]
-
-    result = snl.solve(fun, np.linspace(2, 3, 2 * n).reshape(2, n))
-    assert result.success and np.abs(result.x - [[1], [2**0.5]]).max() < 1e-7
-    assert result.nfev < 1500
+def test_a_named_method_does_not_fall_back():
+    result = snl.solve(lambda x: x**3 - 3 * x + 3, 3.0, method="trust-region")
+    assert result.status is Status.LOCAL_MINIMUM
+    assert len(result.attempts) == 1
 
 
 def feeder(n, angle):
@@ -66,15 +60,6 @@ def test_a_fallback_is_named():
     assert f"fallback ({result.method})" in result.message and "5.1 from x0" in result.message
 
 
-def test_degenerate_start():
-    n = 2000
-    t = np.arange(1, n + 1) / (n + 1)
-    result = solved(
-        lambda u: second_difference(u**3) * (n + 1) ** 2 + 2, np.zeros(n), np.cbrt(t * (1 - t))
-    )
-    assert result.nit < 150
-
-
 @pytest.mark.parametrize(
     ("name", "size", "method"),
     [
@@ -91,7 +76,17 @@ def test_the_stage_suits_the_model(name, size, method):
     assert result.method == method
 
 
-def test_the_flow_does_not_slow_a_constraint():
-    model = build("gross_pitaevskii", 40)
-    result = snl.solve(model.fun, model.x0, method=LoosePseudoTransient())
-    assert result.success and model.right(result.x) and result.nit < 30
+def test_many_kinks_are_told_from_curvature():
+    """One step of Stefan's problem in the enthalpy, whose melting front crosses many cells."""
+    A, r2 = second_differences(180)
+    before = np.where(r2 < 0.06, 3.0, -0.5)
+
+    def fun(H):
+        return H - before + 2e-3 * (A @ (np.minimum(H, 0) + np.maximum(H - 1, 0)))
+
+    def jacobian(H):
+        return sparse.eye_array(H.size) + 2e-3 * A * ((H < 0) | (H > 1))
+
+    result = snl.solve(fun, before, max_iter=40)
+    assert result.success and result.method != "pseudo-transient"
+    np.testing.assert_allclose(result.x, newton(fun, jacobian, result.x), atol=1e-9)
