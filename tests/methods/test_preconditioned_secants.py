@@ -155,7 +155,7 @@ def test_ill_conditioning_is_named_with_its_remedy(keywords):
 
 
 def test_a_stall_on_a_fine_grid_is_no_local_minimum():
-    result = snl.solve(bratu, np.zeros(N), method="gauss-newton-broyden", preconditioner=None)
+    result = snl.solve(bratu, np.zeros(400), method="gauss-newton-broyden", preconditioner=None)
     assert result.status is snl.Status.STALLED and "too ill-conditioned" in result.message
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 ROOT = Path(__file__).parents[2]
-# Ranks may share a core, and MUMPS is then a hundred times slower unless MPICH sleeps as it polls.
+# Ranks share cores with each other and with pytest's workers. Unless MPICH sleeps as it polls, a
+# rank that waits keeps the core from the one that it waits for.
 YIELDING = {
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
     "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "10",
@@ -20,7 +21,7 @@ def mpiexec(ranks, *arguments):
     """
     launcher = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
     program = ["-n", str(ranks), sys.executable, "-m", "mpi4py", *arguments]
-    environment = os.environ | {"MPIEXEC_TIMEOUT": "400"} | (YIELDING if ranks > 2 else {})
+    environment = os.environ | {"MPIEXEC_TIMEOUT": "400"} | YIELDING
     with TemporaryDirectory() as folder:
         command = [launcher, "-outfile-pattern", f"{folder}/%r", *program]
         run = subprocess.run(

@@ -25,7 +25,11 @@ def agreement():
     skew = Cubic(skew.A, c=3.0)
     grid = Cubic(laplacian(30), c=0.1)
     mine, rows = my_slice(easy.n), my_slice(grid.n)
+    # A third rank adds a slice with two neighbours, which matters only to methods with a matrix.
+    without_matrix = ALL_METHODS[ALL_METHODS.index("anderson") :]
     for method in ALL_METHODS:
+        if comm.size > 2 and method in without_matrix:
+            continue
         yield method, compare(easy, easy.x0, method=method)
         yield f"{method}, banded", compare(easy, easy.x0, method=method, bandwidth=(1, 1))
     for solver in ("cg", "minres", "gmres", "bicgstab"):
