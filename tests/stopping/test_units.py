@@ -36,16 +36,24 @@ def test_random_systems_in_random_units(method):
         assert result.success or method != "auto" or system.root is None, system.name
 
 
-@pytest.mark.parametrize("seed", [8_000_412, 8_010_476, 8_013_692])
-def test_a_zero_start_in_an_exponential_of_a_tiny_unit(seed):
-    system = random_system(seed)
-    result = snl.solve(system.fun, system.x0)
-    assert result.success and not system.is_false(result)
+@pytest.mark.parametrize("unit", [1e-12, 1e-10, 1e-8])
+@pytest.mark.parametrize("root", [1.5, -0.7])
+def test_a_zero_start_in_an_exponential_of_a_tiny_unit(unit, root):
+    def fun(x):
+        y, z = x[0] / unit - root, x[1] / 1e4 - 1
+        return [1e-6 * (np.exp(y + 0.2 * z) - 1), 1e5 * (z + z**3 - 0.1 * y)]
+
+    solved(fun, [0.0, 0.0], [unit * root, 1e4], rtol=1e-6)
 
 
-def test_ripples_in_a_tiny_unit_do_not_excuse_an_error():
-    system = random_system(2_010_608)
-    solved(system.fun, system.x0, system.root, rtol=1e-6)
+@pytest.mark.parametrize("unit", [1e-12, 1e-9])
+@pytest.mark.parametrize("start", [0.0, 3.0])
+def test_ripples_in_a_tiny_unit_do_not_excuse_an_error(unit, start):
+    def fun(x):
+        y, z = x[0] / unit - 1.3, x[1] - 2
+        return [y + 0.7 * np.sin(y) + 0.1 * z, np.arctan(z - 0.2 * y)]
+
+    solved(fun, [start * unit, 1.0], [1.3 * unit, 2], rtol=1e-6)
 
 
 @pytest.mark.parametrize(
