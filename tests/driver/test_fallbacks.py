@@ -90,3 +90,14 @@ def test_many_kinks_are_told_from_curvature():
     result = snl.solve(fun, before, max_iter=40)
     assert result.success and result.method != "pseudo-transient"
     np.testing.assert_allclose(result.x, newton(fun, jacobian, result.x), atol=1e-9)
+
+
+def test_a_fallback_stops_at_the_root_that_it_reaches(n=200):
+    """A cubic with a minimum in the way feeds a cascade that falls through a hundred decades."""
+
+    def fun(x):
+        return np.r_[x[0] ** 3 - 3 * x[0] + 4, 4 * x[1:] - x[:-1]]
+
+    first = np.cbrt(3**0.5 - 2) - np.cbrt(3**0.5 + 2)  # by Cardano's formula
+    result = solved(fun, np.full(n, 1.2), first / 4.0 ** np.arange(n), atol=1e-15)
+    assert len(result.attempts) > 1 and result.nfev < 2000

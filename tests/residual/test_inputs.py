@@ -287,3 +287,11 @@ def test_solver_refuses_unknown_keywords_and_reentry():
     solver = snl.Solver(lambda x: solver.solve(x).x)
     with pytest.raises(RuntimeError, match="in use"):
         solver.solve(1.0)
+
+
+@pytest.mark.parametrize(
+    "fun", [lambda x: np.isclose(np.cos(x), x), lambda x: [x[0] + x[1] == 3, x[0] > x[1]]]
+)
+def test_a_comparison_is_no_residual(fun):
+    with pytest.raises(TypeError, match="True or False"):
+        snl.solve(fun, [0.0, 1.0])

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 
 import sparsenleq as snl
 from tests.systems import second_difference, solved
@@ -86,3 +87,21 @@ def test_locked_phases_that_pass_through_zero():
     )
     assert result.success and "not unique" in result.message
     assert np.ptp(result.x - root) < 1e-12
+
+
+def test_a_solitary_wave_is_accepted_where_it_stands(n=4096):
+    """The wave of Korteweg and de Vries, which any translation turns into another root."""
+    z = (np.arange(n) - n // 2) * 80 / n
+    symbol = 1 + (2 * np.pi * np.fft.rfftfreq(n, 80 / n)) ** 2
+
+    def times(factor, v):
+        return np.fft.irfft(factor * np.fft.rfft(v.ravel()))
+
+    result = snl.solve(
+        lambda u: times(symbol, u) - u**2,
+        1.6 * np.exp(-(z**2) / 5),
+        jac=lambda u: LinearOperator((n, n), lambda v: times(symbol, v) - 2 * u * v.ravel()),
+        preconditioner=LinearOperator((n, n), lambda v: times(1 / symbol, v)),
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, 1.5 / np.cosh(z / 2) ** 2, atol=1e-6)

@@ -5,7 +5,7 @@ import pytest
 
 import sparsenleq as snl
 from bench.models import build
-from tests.systems import solved
+from tests.systems import second_difference, solved
 
 
 @pytest.mark.parametrize("n", [1, 50])
@@ -38,3 +38,13 @@ def test_flat_side(power, n):
     result = snl.solve(fun, np.linspace(2, 3, 2 * n).reshape(2, n))
     assert result.success and np.abs(result.x - [[1], [2**0.5]]).max() < 1e-7
     assert result.nfev < 1500
+
+
+def test_a_long_chain_with_a_regular_root_at_zero(n=4000):
+    """F is the gradient of a strictly convex function whose minimum is at zero."""
+
+    def fun(x):
+        return np.linspace(1, 50, n) * (np.exp(x) - 1) - second_difference(x)
+
+    result = snl.solve(fun, np.full(n, 1e-5))
+    assert result.success and np.abs(result.x).max() < 1e-14 and result.nfev <= 100
