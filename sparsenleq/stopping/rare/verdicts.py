@@ -79,14 +79,14 @@ def at_kink(point: Iterate, model: Model, c: Vector, tolerance: ErrorTolerance) 
     widths = tolerance.xtol * np.abs(point.x) + (0.0 if tolerance.atol is None else tolerance.atol)
     rows = ~_negligible_rows(point, model, tolerance.negligible * point.scales.fields.exist)
     has_closed_in = point.relative_step <= LOOSEST or point.scales.fields.exist
+    narrow = math.sqrt(point.residual.precision) / BEYOND  # where hidden rounding shows no slope
     if (
         has_closed_in
-        and _has_slope_everywhere(point, model, c)
+        and all(_has_slope_everywhere(point, model, c, w) for w in (narrow, existence.WIDE))
         and all_cross(point, rows, BEYOND**2 * widths, BEYOND, _LINES)
     ):
-        return (
-            None if singular.has_run_off(point, model) else Converged(Status.STEP_TOLERANCE, True)
-        )
+        is_root = not singular.has_run_off(point, model)
+        return Converged(Status.STEP_TOLERANCE, True) if is_root else None
     past = model.needed * c
     return Candidate(past) if is_past_edge(point, past) else None
 
@@ -97,13 +97,13 @@ def _negligible_rows(point: Iterate, model: Model, negligible: float) -> Rows:
     return np.abs(point.f) <= model.terms(change)
 
 
-def _has_slope_everywhere(point: Iterate, model: Model, c: Vector) -> bool:
-    """Whether F responds as much as J promises, roughly, even where J is worst.
+def _has_slope_everywhere(point: Iterate, model: Model, c: Vector, part: float) -> bool:
+    """Whether F responds to this part of x roughly as J promises, even where J is worst.
 
     This is measured by fields, since a kink upstream disturbs a tail by far more than its size.
     """
     x, scales = point.x, point.scales
-    box = existence.WIDE * point.sizes()
+    box = part * point.sizes()
     d, width = np.copysign(box, c), scales.max_norm(x, box)
     with point.pool.take(1) as (defect,):
         for _ in range(_POWER_STEPS):
