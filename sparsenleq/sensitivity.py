@@ -89,7 +89,7 @@ class _Sensitivity(LinearOperator):
         self._root = self._adjoint = root = Root(solver, x, self._args)
         with root.working():
             terms = root.model.terms(root.point.x)
-            if root.point.space.any(not terms.all()):
+            if not root.point.space.all(terms):
                 terms = np.where(terms > 0, terms, root.model.terms(root.point.sizes()))
             known = _PATTERNS.get(solver)
             derivative = ParameterJacobian(root.point, self._evaluate, self._p, terms, known)

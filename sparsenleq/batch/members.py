@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sparsenleq.residual.layout import numbers
+from sparsenleq.residual.layout import numbers, refuse_comparisons
 from sparsenleq.residual.options import Options
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 _SUBSETS = (
-    "solve_batch calls it with any subset of the members, stacked along the first axis, so data "
-    "that differ between members must be arrays in args."
+    "solve_batch calls it with any subset of the members, stacked along the first axis. So "
+    "unknown j is x[:, j], and data that differ between members must be arrays in args."
 )
 _COMPLEX = "real unknowns gave complex values. Start from a complex x0, such as x0 + 0.1j"
 
@@ -63,8 +63,7 @@ class Members:
     def checked_residual(self, value: Any, count: int) -> NDArray[Any]:
         """What ``fun`` returned for ``count`` members, in the shape of their x."""
         array, shape = numbers(value, "what fun returns"), (count, *self.given.shape[1:])
-        if array.dtype.kind == "b":
-            raise TypeError("fun returned True or False. For an equation a == b, return a - b")
+        refuse_comparisons(value, "fun")
         if array.shape not in (shape, (count, self.unknowns)):
             raise ValueError(
                 f"fun returned shape {array.shape} for x of shape {shape}, and must return the "

@@ -47,7 +47,7 @@ class Parametrised(Family):
         self.p, self._last_change = float(user.args[0]), 0.0
         self.scales = Units(point, self.ends, largest_unit)
         self._collapsed = np.abs(point.x) < _COLLAPSED * np.abs(point.x0)
-        if point.space.any(self._collapsed.any()):  # their difference steps have collapsed too
+        if point.space.any(self._collapsed):  # their difference steps have collapsed too
             point.scales.start(np.where(self._collapsed, point.x0, point.x))
             point.jump(point.x, point.f)
         self._suspicions, self._next_check = 0, 1

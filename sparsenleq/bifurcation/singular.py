@@ -151,7 +151,7 @@ class Locator:
 
     def _is_root(self, x: Vector, p: float) -> bool:
         """Whether F is so near to zero there that a corrector would follow its rounding errors."""
-        return not self._point.space.any((~(np.abs(self._family.at(x, p)) <= self._noise)).any())
+        return not self._point.space.any(~(np.abs(self._family.at(x, p)) <= self._noise))
 
     def _read(self, bracket: Bracket, cubic: Cubic) -> Special:
         """J is singular at the point itself, so it is read from the cubic."""

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsenleq.residual.layout import refuse_comparisons
+
 Array = NDArray[Any]
 Function = Callable[..., Any]
 
@@ -63,6 +65,8 @@ class Problem:
 
     def f(self, x: Array, y: Array, p: Array) -> Array:
         value = self._call("fun", x.copy(), self.native(y), p=p)
+        if isinstance(value, list | tuple) and any(map(np.ndim, value)):  # a row may be a constant
+            value = [row if np.ndim(row) else np.full(x.size, row) for row in value]
         f = self.real(self._checked(value, "what fun returns", self._n, x.size))
         return f if self.S is None else self._with_singular_term(f, self.S @ y, x)
 
@@ -114,7 +118,10 @@ class Problem:
     def _call(self, name: str, first: Array, second: Array, p: Array) -> Any:
         function = self._functions[name]
         assert function is not None
-        return function(first, second, self.native(p)) if self._k else function(first, second)
+        value = function(first, second, self.native(p)) if self._k else function(first, second)
+        if name in ("fun", "bc"):
+            refuse_comparisons(value, name)
+        return value
 
     def _checked(self, value: Any, name: str, *shape: int) -> Array:
         array = numbers(value, name)

@@ -78,9 +78,14 @@ class Space:
             return list(parts[0])
         return self.gather(np.max(parts, axis=0)).max(axis=0).tolist()
 
-    def any(self, flag: bool | np.bool_) -> bool:
-        """Whether the flag is set on any rank."""
-        return bool(flag) if self.comm is None else self.max(float(flag)) > 0
+    def any(self, flags: Any) -> bool:
+        """Whether a flag, or some entry of an array, is set on any rank."""
+        flag = bool(flags.any() if isinstance(flags, np.ndarray) else flags)
+        return flag if self.comm is None else self.max(float(flag)) > 0
+
+    def all(self, flags: NDArray[Any]) -> bool:
+        """Whether every entry is set on every rank."""
+        return not self.any(not flags.all())
 
     def dot(self, x: Vector, y: Vector) -> float:
         return self.sum(sum(split(_dot, self.n, x, y)))

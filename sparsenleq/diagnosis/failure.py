@@ -78,7 +78,7 @@ def worst_rows(point: Iterate, model: Model, layout: Layout, may_evaluate: bool)
 def _runaway(point: Iterate, layout: Layout) -> Failed | None:
     """Unknowns that are huge, and that F would like to be larger still."""
     growth = np.abs(point.x) / point.first_sizes()
-    if not point.space.any((far := growth > _FAR).any()):
+    if not point.space.any(far := growth > _FAR):
         return None
     if point.evaluate(point.x + far * point.x, point.space.empty()) * _FLAT > point.norm:
         return None
@@ -115,7 +115,7 @@ def _active_bound(point: Iterate, layout: Layout) -> Failed | None:
 
 
 def _is_within(point: Iterate, bound: Vector) -> bool:
-    return not point.space.any((np.abs(point.f) > bound).any())
+    return not point.space.any(np.abs(point.f) > bound)
 
 
 def _is_minimum(point: Iterate, model: Model) -> bool:

@@ -59,7 +59,7 @@ def contradiction(
     return Failed(Status.INCONSISTENT, " ".join(sentences))
 
 
-def dead_start(point: Iterate, model: Model, layout: Layout) -> Failed | None:
+def zero_rows_at_start(point: Iterate, model: Model, layout: Layout) -> Failed | None:
     """The likely failure from a start at which some rows have no slope."""
     J = dependence.stored_jacobian(point, model)
     if J is None or not (rows := stuck_rows(J.tocsr(), point.f, layout)):

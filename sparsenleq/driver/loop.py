@@ -122,7 +122,7 @@ class Iteration:
         return Pause.BUDGET if monitor.effort >= budget else None
 
     def _move(self, candidate: Candidate) -> None:
-        """The method's memory is void after that."""
+        """Move to the candidate, and start the method afresh."""
         self._history.check_limits()
         try:
             backtrack(self._point, candidate.c, lambda _, norm: norm < math.inf, 0.5, -1.0)

@@ -6,10 +6,10 @@ from contextlib import ExitStack, closing
 
 from sparsenleq.diagnosis.report import (
     contradiction,
-    dead_start,
     explain,
     on_families,
     require_right_hint,
+    zero_rows_at_start,
 )
 from sparsenleq.driver.loop import Iteration, Pause, next_item
 from sparsenleq.driver.polyalgorithm import (
@@ -29,13 +29,13 @@ from sparsenleq.result import Result
 from sparsenleq.status import FINAL, LIMITS, Status, Stop
 from sparsenleq.stopping.outcomes import Converged, Failed
 
-_RIVALS = 2  # stages that take turns at least, so that none can waste time alone
+_FEWEST_STAGES = 2  # that take turns, so that none can waste time alone
 _BETTER = 0.99  # of the least residual so far; a stage that only ties does not replace the best
-_ALIVE = 0.5  # a fall of the residual which shows that rows without a slope have not held it up
+_HALVED = 0.5  # if ||F|| has fallen so far, zero rows in J(x0) are not what holds the solve up
 
 
 class Run:
-    """From a point that has been started."""
+    """Runs the stages, from a point whose `start` has been called."""
 
     def __init__(self, point: Iterate, jacobian: Jacobian, user: UserResidual) -> None:
         self._point, self._jacobian, self._user = point, jacobian, user
@@ -43,7 +43,7 @@ class Run:
         self._running: list[Iteration] = []
         self._last: Iteration | None = None
         self._suspicion: Failed | None = None
-        self._dead_start: Failed | None = None
+        self._zero_rows: Failed | None = None
         self._started, self._is_examined = 0, False
 
     def follow(self, polyalgorithm: Polyalgorithm) -> Result:
@@ -67,8 +67,8 @@ class Run:
                     if end.status in FINAL:
                         failure = end
                         break
-                    if self._dead_start and budget >= FALLBACK_BUDGET and least > _ALIVE * first:
-                        failure = self._dead_start
+                    if self._zero_rows and budget >= FALLBACK_BUDGET and least > _HALVED * first:
+                        failure = self._zero_rows
                         break
             except Stop as stop:  # while the next stage was being chosen
                 failure = Failed(stop.status, stop.detail) if stop.status in FINAL else failure
@@ -84,7 +84,7 @@ class Run:
         due: list[Iteration] = []
         while self._running or waiting:
             has_joined = waiting and not due and waiting.joins <= budget
-            if waiting and (has_joined or len(self._running) < _RIVALS):
+            if waiting and (has_joined or len(self._running) < _FEWEST_STAGES):
                 if new := self._start(waiting):
                     self._running.append(new)
                     yield new, budget * waiting.share
@@ -152,7 +152,7 @@ class Run:
                 self._last = None
                 point.return_to_start()
                 self._jacobian.forget()
-                self._dead_start = dead_start(point, model, layout)
+                self._zero_rows = zero_rows_at_start(point, model, layout)
                 return contradiction(point, model, layout)
             except Stop as stop:
                 return Failed(stop.status, stop.detail)

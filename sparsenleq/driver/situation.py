@@ -1,7 +1,7 @@
 """What the polyalgorithm asks about a solve, in order to choose the next stage."""
 
+from collections.abc import Callable
 from contextlib import closing
-from typing import TypeVar
 
 from sparsenleq.globalization.kinks import has_kinks
 from sparsenleq.model.iterate import Iterate
@@ -10,8 +10,6 @@ from sparsenleq.model.linear_model import Model
 from sparsenleq.model.reuse import LARGE
 from sparsenleq.residual.options import Options
 from sparsenleq.status import Status, Stop
-
-T = TypeVar("T")
 
 _CHEAP_JACOBIAN = 4  # residual calls
 _NEAR_IDENTITY = 0.5  # the relative part of J v that G may make up, for a rough v
@@ -29,6 +27,7 @@ class Situation:
         """Whether the first Jacobian is still to come, and costly enough to be put off."""
         point, linear, options = self._point, self._linear, self._options
         first = linear.structure is None and point.first_version == 1 and self.size > LARGE
+        first &= point.scales.field.size == 1  # a step along F would mix the units of several
         if not (first and options.leaves_linear_algebra_open) or linear.source.is_supplied:
             return False
         if options.ftol is None:  # a Jacobian is needed in the end, and so is its structure
@@ -42,39 +41,29 @@ class Situation:
         People solve such equations by mixing, and mean the root to which that is attracted.
         """
         point, space, options = self._point, self._point.space, self._options
-        if (
-            not options.leaves_linear_algebra_open
-            or options.comm
-            or self._linear.source.is_supplied
-        ):
+        source = self._linear.source
+        is_open = options.leaves_linear_algebra_open and not (options.comm or source.is_supplied)
+        is_solved = point.max_residual <= (options.ftol or 0.0)
+        if not is_open or is_solved or options.max_iter == 0 or source.calls:
             return False
-        if point.norm == 0 or options.max_iter == 0 or self._linear.source.calls:
-            return False
-        if options.ftol is not None and point.max_residual <= options.ftol:
-            return False
-        with closing(self._model()) as model, point.pool.take(2) as (v, Jv):
-            try:
-                J = model.jacobian(or_earlier=True)
-                if J.has_entries and not J.entries_are_costly:
-                    return False
-                J.apply(space.random(42, v), Jv)
-            except Stop as stop:
-                return _unless_final(stop, False)
+
+        def is_near_identity(point: Iterate, model: Model) -> bool:
+            if (J := model.jacobian(or_earlier=True)).has_entries and not J.entries_are_costly:
+                return False
+            Jv = J @ (v := space.random(42))
             return min(space.norm(Jv - v), space.norm(Jv + v)) <= _NEAR_IDENTITY * space.norm(v)
 
+        return self._holds(is_near_identity)
+
     def has_kinks(self) -> bool:
-        with closing(self._model()) as model:
+        return self._holds(has_kinks)
+
+    def _holds(self, test: Callable[[Iterate, Model], bool]) -> bool:
+        """A failure here will be met again by the next stage, but a time-out ends the solve."""
+        with closing(Model(self._point, self._linear, 0.0, self._options.symmetric)) as model:
             try:
-                return has_kinks(self._point, model)
+                return test(self._point, model)
             except Stop as stop:
-                return _unless_final(stop, False)
-
-    def _model(self) -> Model:
-        return Model(self._point, self._linear, 0.0, self._options.symmetric)
-
-
-def _unless_final(stop: Stop, answer: T) -> T:
-    """A failure here will be met again by the next stage, but a time-out ends the solve."""
-    if stop.status is Status.MAX_TIME:
-        raise stop
-    return answer
+                if stop.status is Status.MAX_TIME:
+                    raise
+                return False

@@ -31,6 +31,7 @@ _MOST_STEPS = 16
 _PROBES = 2  # among few unknowns, one may well miss a direction
 _PRICE = 12  # steps that new factors must save; they take a solve by the full method
 _SPARE = 1e3  # the margin on the tolerance at which it stops; each digit is a step of every solve
+_SHRUNK = 16.0  # the most by which an earlier solve's scales may exceed those of x
 _SHARE = 0.5  # of the tolerance, since the error is up to 1 / (1 - _SLOWEST) corrections
 
 
@@ -122,7 +123,7 @@ class WarmStart:
             if not (0 < now.error < math.inf and 0 < now.squares < math.inf):
                 return None
             if now.wrong and not now.unresolved and self._may_neglect and not has_followed:
-                self._scales.field = self._scales.fields.largest(x)  # on which that rests
+                self._scales.field = self._scales.fields.largest(x)  # it decides what is negligible
                 now, has_followed = self._measure(x, f, c, y), True
             if not (now.unresolved if self._may_neglect else now.wrong):
                 break
@@ -167,11 +168,15 @@ class WarmStart:
         if len(parts) == 1:
             return _Correction(*parts[0])
         table = np.array(parts)
-        return _Correction(*table[:, :4].max(axis=0), table[:, 4].sum())
+        return _Correction._make([*table[:, :4].max(axis=0), table[:, 4].sum()])
 
     def _is_confirmed(self, x: Vector, f: Vector, c: Vector, error: float) -> bool:
-        """It overwrites c."""
-        width, typical = USUAL * max(math.sqrt(self._user.precision), error), self._scales.typical
+        """It overwrites c. The box shrinks with x, or F's slope far off could pass for its own."""
+        width = USUAL * max(math.sqrt(self._user.precision), error)
+        present = _SHRUNK * self._scales.fields.largest(x)
+        if self._atol.size:
+            present = np.maximum(present, self._atol / self._user.options.xtol)
+        typical = np.minimum(self._scales.typical, np.where(present > 0, present, math.inf))
         with self._pool.take(2) as (y, g):
             split(_corner, x.size, y, x, c, typical, width)
             for _ in range(1 if self._scales.fields.exist else _PROBES):

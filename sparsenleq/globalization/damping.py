@@ -83,7 +83,7 @@ class Damping:
 
 
 def newton_contracts(point: Iterate, model: Model) -> bool:
-    """Whether a full Newton step from here would."""
+    """Whether a full Newton step from here would halve the correction."""
     if (c := model.correction(fresh=True)) is None or model.is_regularised:
         return False
     with point.pool.take(1) as (simplified,):

@@ -153,7 +153,7 @@ class ParameterJacobian:
         values, steps, is_found = Ladder(
             space, rise, p, columns, self._noise[rows], precision
         ).slopes()
-        if space.any(not is_found.all()):
+        if not space.all(is_found):
             j = int(space.max(moved[columns[~is_found]].max(initial=0)))
             if space.max_norm(values) == np.inf:
                 raise ValueError("fun is undefined on both sides of p, so it cannot be differenced")

@@ -53,10 +53,10 @@ class Root:
         point, xtol = self.point, self.user.options.xtol
         allowed = max(_NEAR, 10 * xtol) * point.first_sizes() + xtol * point.max_x0
         moved = np.abs(point.x - point.x0)
-        is_far = point.space.any((moved > allowed).any())
+        is_far = point.space.any(moved > allowed)
         if not (success or is_far):  # the solve may have been stuck at a minimum of the residual
             self.model.jacobian()
-            is_far = point.space.any((np.abs(point.f) > self.model.terms(allowed)).any())
+            is_far = point.space.any(np.abs(point.f) > self.model.terms(allowed))
         if is_far:
             distance = point.space.max_norm(moved)
             where = (

@@ -81,7 +81,7 @@ class Ladder:
         own = np.where(size > 0, np.maximum(relative * size, np.finfo(float).tiny), usual)
         self._best = self._estimate(own)
         self._agreed = self._agrees(self._best)
-        if self._space.any((~self._is_precise(self._best)).any()):
+        if self._space.any(~self._is_precise(self._best)):
             self._refine_from_above(own, usual)
             self._shorten(own)
             self._lengthen(usual)
@@ -99,7 +99,7 @@ class Ladder:
         wanted, is_taken = ~self._is_precise(first), np.zeros_like(self._agreed)
         for _ in range(_RUNGS_DOWN):
             wanted &= (h > own)[self._columns]
-            if not self._space.any(wanted.any()):
+            if not self._space.any(wanted):
                 return
             new = self._estimate(np.maximum(h, own))
             confirms = wanted & self._agrees(new) & (first.admits(new) | first.is_flat)
@@ -118,7 +118,7 @@ class Ladder:
         for _ in range(_RUNGS_DOWN):
             h = np.maximum(h / _RUNG, shortest)
             wanted = (is_unseen | ~self._agreed) & (h > shortest)[columns]
-            if not self._space.any(wanted.any()):
+            if not self._space.any(wanted):
                 return
             new = self._estimate(h)
             appears = is_unseen & ~new.is_silent
@@ -140,7 +140,7 @@ class Ladder:
             is_negligible = best.noise <= self._tolerance * self._largest()[columns]
             wanted &= ~self._is_precise(best) & ~(best.is_flat & is_negligible)
             wanted &= (h <= longest)[columns]
-            if not self._space.any(wanted.any()):
+            if not self._space.any(wanted):
                 return
             new = self._estimate(np.minimum(h, longest))
             agrees = self._agrees(new)

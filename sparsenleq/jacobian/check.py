@@ -79,7 +79,7 @@ def lacks_entries(point: Point, J: Operator, product: Apply) -> bool:
     v, other = (sizes * np.abs(point.space.random(27)), sizes * point.space.random(28))
     claimed = J @ v
     allowed = TOLERANCE * np.maximum(np.abs(claimed), np.abs(J @ other))
-    return point.space.any((np.abs(applied(product, v) - claimed) > allowed).any())
+    return point.space.any(np.abs(applied(product, v) - claimed) > allowed)
 
 
 def transpose_errors(point: Point, transpose: Apply, against: list[Reference]) -> Vector:

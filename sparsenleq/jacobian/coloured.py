@@ -106,7 +106,7 @@ class Coloured(Differences):
             lost = influences * np.abs(h) < LOST
             if attempt:
                 lost &= ~self._is_flat(lost)
-            if not point.space.any(lost.any()):
+            if not point.space.any(lost):
                 return
             # From the second time on, the size may be tiny by chance.
             last, longer = longer, np.maximum(growth * longer, self._steps.relative * (attempt > 0))
@@ -117,7 +117,7 @@ class Coloured(Differences):
                     longer = np.sqrt(longer) * np.sqrt(last)
                 else:
                     return
-                if not point.space.any((np.abs(f - point.f) > LOST * np.abs(point.f)).any()):
+                if not point.space.any(np.abs(f - point.f) > LOST * np.abs(point.f)):
                     continue
             previous = h.copy()
             np.copysign(longer, h, out=h, where=lost)
@@ -125,7 +125,7 @@ class Coloured(Differences):
                 self._within_domain(previous)
                 return
             influence(point, self.compression.matrix, influences)
-            if not point.space.any((influences * np.abs(h) >= LOST)[lost].any()):
+            if not point.space.any((influences * np.abs(h) >= LOST)[lost]):
                 return
 
     def _is_flat(self, lost: Any) -> Any:
@@ -178,7 +178,7 @@ class Coloured(Differences):
         if point.box is not None:
             ahead = np.minimum(ahead, point.box.upper - point.x)
             behind = np.maximum(behind, point.box.lower - point.x)
-        may_choose = point.scales.among_kinks and not point.space.any((ahead != -behind).any())
+        may_choose = point.scales.among_kinks and not point.space.any(ahead != -behind)
         with point.pool.take(1) as (other,):
             for colour, response in enumerate(self.compression.responses):
                 self._respond(colour, ahead, response)

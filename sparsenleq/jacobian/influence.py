@@ -68,7 +68,7 @@ def sizes_where_curved(point: Point, J: Matrix, influences: Vector, h: Vector) -
         split(_allowance, h.size, d, point.x)
         wrong = np.empty(h.size, np.bool_)
         split(_exceeds, h.size, wrong, error, row_sums(J, d, bound), point.f)
-        if not space.any(wrong.any()):
+        if not space.any(wrong):
             return None
         curved = column_maxima(J, wrong.astype(np.float64), bound) > 0
         has_no_terms = (row_sums(J, point.x, bound) == 0) & (point.f == 0)

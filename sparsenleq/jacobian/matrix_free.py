@@ -127,7 +127,7 @@ def _detours(point: Point, v: Vector, t: float) -> Iterator[Any]:
         yield v > 0
         return
     ahead, behind = point.box.outside(point.x + t * v), point.box.outside(point.x - t * v)
-    yield ahead if point.space.any(ahead.any()) else None
+    yield ahead if point.space.any(ahead) else None
     for wanted in (True, v < 0, v > 0):
         yield ahead | (wanted & ~behind)
 

@@ -67,7 +67,7 @@ def responds_outside(point: Point, A: Matrix, dense_rows: Indices) -> bool:
         if point.evaluate(point.x + (-1) ** seed * moved * step, f) < math.inf:
             unexpected = (f != point.f) & (pattern @ moved == 0)
             unexpected[dense_rows] = False
-            if space.any(unexpected.any()):
+            if space.any(unexpected):
                 return True
     return False
 

@@ -49,6 +49,10 @@ class PeriodicColours(Coloured):
             return self
         return super().repaired(J, step, widen)
 
+    def reset(self) -> None:
+        super().reset()
+        self._count = 0
+
     def _reduce(self) -> bool:
         colours, (band, reads) = self._pattern.colours(), self._pattern
         if pays := colours.max() + 1 + SAVING <= reads.shape[1]:

@@ -128,7 +128,7 @@ def _stored(point: Point, options: Options, J: Any) -> Operator:
     if isinstance(J, Products | Band):
         return J
     is_sparse = sparse.issparse(J)
-    if point.space.any(not np.isfinite(J.data if is_sparse else J).all()):
+    if not point.space.all(np.isfinite(J.data if is_sparse else J)):
         raise Stop(Status.WRONG_JACOBIAN, "jac returned an entry that is not finite.")
     if options.comm is not None:
         A, space = sparse.csr_array(J), point.space

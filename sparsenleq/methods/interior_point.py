@@ -77,8 +77,8 @@ class InteriorPoint(Method):
             active, earlier = finite & (dg * z < dz * g), active
             f, g, z = residual.plain_at(point.x), gaps(), z + alpha * dz
             error = point.relative(dx)
-            is_known = error < _NEAR and not space.any((active != earlier).any())
-            if is_known or error < _ARRIVED or space.any((g <= 0).any()):
+            is_known = error < _NEAR and not space.any(active != earlier)
+            if is_known or error < _ARRIVED or space.any(g <= 0):
                 return _jump(point, np.select(list(active), list(bounds), point.x))
 
 

@@ -71,4 +71,4 @@ class QuasiNewtonMethod(Method):
 
 def _touches_bound(point: Iterate) -> bool:
     box, x = point.box, point.x
-    return box is not None and point.space.any(((x <= box.lower) | (x >= box.upper)).any())
+    return box is not None and point.space.any((x <= box.lower) | (x >= box.upper))

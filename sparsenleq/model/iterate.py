@@ -91,7 +91,7 @@ class Iterate(Point):
         if not math.isfinite(size):
             return math.inf
         limited = self.residual.limit(self.x, self.trial_x)
-        if self.box is not None and self.space.any(self.box.outside(self.trial_x).any()):
+        if self.box is not None and self.space.any(self.box.outside(self.trial_x)):
             self.box.project(self.trial_x)
             limited = True
         norm = self._evaluate_trial(*self._measure_trial() if limited else (step, relative, size))
@@ -120,7 +120,7 @@ class Iterate(Point):
             at_bound = (trial != x) & ((trial == self.box.lower) | (trial == self.box.upper))
             trial[at_bound] += SHORT_OF * (x - trial)[at_bound]
             crosses |= at_bound
-        return self.space.any(crosses.any())
+        return self.space.any(crosses)
 
     def _measure_trial(self) -> tuple[float, float, float]:
         step, norm = self.trial_x - self.x, self.space.max_norm

@@ -42,7 +42,7 @@ def mass_matrix(point: Point, J: Operator, sign: float) -> Vector | float:
         M[is_constraint] = 0.0
     if diffusing > _MOST * growing and growing < space.size and _grows_far_off(point, grows, sign):
         M[grows] = -1.0
-    return M if space.any((M != 1).any()) else 1.0
+    return M if space.any(M != 1) else 1.0
 
 
 def _grows_far_off(point: Point, rows: NDArray[np.bool_], sign: float) -> bool:

@@ -146,7 +146,7 @@ class Corrector:
     def _move(self, d: Vector, p: float) -> bool:
         """Go to (x + d, p), if G is defined there."""
         point = self._point
-        if point.box is not None and point.space.any(point.box.outside(point.x + d).any()):
+        if point.box is not None and point.space.any(point.box.outside(point.x + d)):
             self.obstacle = Status.ACTIVE_BOUND
         self._family.select(p)
         self._p = p

@@ -65,7 +65,7 @@ class Complementarity(Residual):
 
     def plain_at(self, x: Vector) -> Vector:
         """F(x), in a new vector."""
-        if self.space.any((x != self._last_x).any()):
+        if self.space.any(x != self._last_x):
             self.evaluate(x.copy(), self.space.empty())
         return self._last_f.copy()
 

@@ -33,6 +33,15 @@ def numbers(value: Any, name: str) -> NDArray[Any]:
     return array
 
 
+def refuse_comparisons(value: Any, name: str) -> None:
+    """An equation that is written with == is False, and so zero, wherever it does not hold."""
+    if isinstance(value, list | tuple):
+        for part in value:
+            refuse_comparisons(part, name)
+    elif isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_:
+        raise TypeError(f"{name} returned True or False. For an equation a == b, return a - b")
+
+
 @dataclass(frozen=True)
 class Layout:
     """The shape of the user's unknowns, and whether they are complex."""

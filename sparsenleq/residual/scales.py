@@ -52,9 +52,9 @@ class Scales:
         self.field = self.typical.copy()
 
     def copy(self) -> "Scales":
-        twin = copy.copy(self)
-        twin.field, twin.typical = self.field.copy(), self.typical.copy()
-        return twin
+        other = copy.copy(self)
+        other.field, other.typical = self.field.copy(), self.typical.copy()
+        return other
 
     def at_start(self, x0: Vector) -> Vector:
         """The typical values that x0 suggests, as the first differences have corrected them."""
@@ -122,7 +122,7 @@ class Scales:
         self.field, self.typical = np.maximum(self.field, least), np.maximum(self.typical, least)
 
     def _take(self, values: Vector, where: NDArray[np.bool_]) -> bool:
-        if changes := self._space.any(where.any()):
+        if changes := self._space.any(where):
             self.typical, self._are_own = np.where(where, values, self.typical), True
             if self.are_guessed:
                 self._measured = self.typical.copy()

@@ -16,7 +16,7 @@ from sparsenleq.residual import workers
 from sparsenleq.residual.base import Residual
 from sparsenleq.residual.box import Box
 from sparsenleq.residual.fields import Fields
-from sparsenleq.residual.layout import Layout, numbers
+from sparsenleq.residual.layout import Layout, numbers, refuse_comparisons
 from sparsenleq.residual.options import Options
 
 
@@ -183,8 +183,7 @@ class UserResidual(Residual):
         if value is None:
             raise TypeError("fun returned None. Return F, or fill `out` and pass inplace=True")
         array = numbers(value, "what fun returns")
-        if array.dtype.kind == "b":
-            raise TypeError("fun returned True or False. For an equation a == b, return a - b")
+        refuse_comparisons(value, "fun")
         if array.size != self.layout.unknowns:
             raise ValueError(
                 f"fun returned {array.size} equations for {self.layout.unknowns} unknowns. The "

@@ -21,7 +21,7 @@ _SEED = 88  # any that other samples do not use
 
 
 def rounding_error(point: Point) -> Vector:
-    """One sample of it in each row of F."""
+    """One sample of the rounding error in each row of F."""
     x = point.x
     return np.abs(residual_at(point, x + LAST_BITS * point.space.random(_SEED) * x) - point.f)
 

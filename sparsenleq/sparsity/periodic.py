@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from sparsenleq.sparsity.found import NO_ROWS, Bandwidth, Indices
 from sparsenleq.sparsity.probe import Mask, Probe
 
-_TEETH = 4000  # columns that are moved at most; every region of a model then has some
+_MOST_COLUMNS = 4000  # that are moved; every region of a model then has some
 _SAMPLES = 8  # of each field at least, or a period could fit by chance
 _MOST_FIELDS = 64
 _AS_SPARSE = 1.05  # a multiple of the true period seems a little sparser, for its fewer samples
@@ -54,17 +54,17 @@ class Periodic(NamedTuple):
 def find_periodic(probe: Probe, band: Bandwidth) -> Periodic:
     """From one call, which moves columns of every field that are too far apart to share a row."""
     n, width = probe.n, sum(band) + 1
-    spacing = next(s for s in count(max(width, n // _TEETH)) if math.gcd(s, n) == 1)
-    teeth = np.arange(width, n - width, spacing)
+    spacing = next(s for s in count(max(width, n // _MOST_COLUMNS)) if math.gcd(s, n) == 1)
+    columns = np.arange(width, n - width, spacing)
     moved = np.zeros(n, np.bool_)
-    moved[teeth] = True
-    rows = teeth[:, np.newaxis] + band.lower - np.arange(width)  # a column for each diagonal
-    tooth, diagonal = np.nonzero(probe.changed(moved)[rows])
+    moved[columns] = True
+    rows = columns[:, np.newaxis] + band.lower - np.arange(width)  # a column for each diagonal
+    which, diagonal = np.nonzero(probe.changed(moved)[rows])
     patterns = []
-    for period in range(1, min(_MOST_FIELDS, max(teeth.size // _SAMPLES, 1)) + 1):
+    for period in range(1, min(_MOST_FIELDS, max(columns.size // _SAMPLES, 1)) + 1):
         if n % period == 0:
             patterns.append(reads := np.zeros((period, width), np.bool_))
-            reads[rows[tooth, diagonal] % period, diagonal] = True
+            reads[rows[which, diagonal] % period, diagonal] = True
     least = min(reads.mean() for reads in patterns)
     return Periodic(band, next(reads for reads in patterns if reads.mean() <= _AS_SPARSE * least))
 

@@ -133,7 +133,7 @@ class ConvergenceTest:
     def _at_zero_residual(self, tolerance: ErrorTolerance, monitor: Monitor) -> Outcome:
         """F is zero to the last bit, which underflow and cancellation can bring about too."""
         point, model = self._point, self._model
-        if not point.space.any((point.x != point.x0).any()):
+        if not point.space.any(point.x != point.x0):
             return Converged(Status.ROUNDING_LEVEL)
         if model.has_jacobian and existence.has_simple_root(
             point, model, point.f, None, not self._refinement.count
@@ -175,4 +175,4 @@ class ConvergenceTest:
         """An iterative solve measures its residual by one norm, and can overlook the faint rows."""
         point = self._point
         removable = _MARGIN * error * self._model.terms(point.sizes())
-        return point.space.any((np.abs(point.f) > removable).any())
+        return point.space.any(np.abs(point.f) > removable)

@@ -44,7 +44,7 @@ PROVEN = 2.0**-7
 
 _LINEAR = 2.0**-12  # gains this near to 1 leave no room for a flat direction
 _ROUTINE = 32  # moves of x; after more, further probes add little to the cost, and may be needed
-_MOST_PROBES = 20  # errors of GAIN_ERROR leave no room after so many
+_MOST_PROBES = 20  # the product of so many errors below GAIN_ERROR rules out a flat direction
 _NARROWEST = 64.0  # units in the last place
 _TIGHT = 1e-3  # the relative residual of an iterative solve without a good preconditioner
 _DIFFERENCES = 2.0**-18  # of a difference product: its own error, which no solve should magnify

@@ -49,7 +49,7 @@ class ErrorTolerance(Goal):
         """
         point = self._point
         if self.atol is not None:
-            slack = self.atol if slack is None else np.maximum(slack, self.atol, out=slack)
+            slack = self.atol if slack is None else np.maximum(slack, self.atol)
         arrays = c, point.x, point.scales.field, c if slack is None else slack
         numbers = float(slack is not None), self.xtol, self.negligible
         return point.space.max(max(split(_unresolved, c.size, *arrays, *numbers)))
@@ -66,9 +66,7 @@ class ErrorTolerance(Goal):
             return True
         own, scales = np.abs(point.x), np.minimum(point.scales.field, point.first_sizes())
         is_wrong = np.abs(c) > self.xtol * own
-        return not point.space.any(
-            (is_wrong & (np.maximum(own, np.abs(c)) > _ALONE * scales)).any()
-        )
+        return not point.space.any(is_wrong & (np.maximum(own, np.abs(c)) > _ALONE * scales))
 
 
 class ResidualTolerance(Goal):

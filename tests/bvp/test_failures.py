@@ -14,7 +14,7 @@ BAD = [
     ({"bc": lambda a, b: None}, "what bc returns"),
     ({"bc": lambda a, b: [a[0], np.nan]}, "bc is not finite"),
     ({"fun": lambda x, y: y.T}, r"shape \(11, 2\), but must have shape \(2, 11\)"),
-    ({"fun": lambda x, y: [y[1], 1.0]}, "what fun returns must be one regular array"),
+    ({"fun": lambda x, y: [y[1], y[1, 1:]]}, "what fun returns must be one regular array"),
     ({"fun": lambda x, y: 1j * y}, "Give y a complex type"),
     ({"fun": lambda x, y: y / x}, "fun is not finite at the guess, at x = 0"),
     ({"x": np.linspace(1, 0, 11)}, "increase strictly"),
@@ -47,6 +47,19 @@ def test_bad_value(change, words):
 def test_bad_type(change):
     with pytest.raises(TypeError, match=f"{next(iter(change))} must be"):
         snl.solve_bvp(**bratu() | change)
+
+
+@pytest.mark.parametrize(
+    "bc", [lambda a, b: (a[0] == 1, b[0] == 2), lambda a, b: [a[0] == 1, b[0]]]
+)
+def test_a_condition_that_is_a_comparison(bc):
+    with pytest.raises(TypeError, match="bc returned True or False"):
+        snl.solve_bvp(**bratu() | {"bc": bc})
+
+
+def test_a_row_may_be_a_constant():
+    result = snl.solve_bvp(**bratu() | {"fun": lambda x, y: (y[1], -2.0)})
+    np.testing.assert_allclose(result.y[0], result.x * (1 - result.x), atol=1e-10)
 
 
 def test_parameter_needs_a_condition_of_its_own():

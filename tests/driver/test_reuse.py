@@ -60,3 +60,15 @@ def test_a_solver_is_copied_without_its_factors(duplicate):
     assert len(pickle.dumps(solver)) < 1000
     again = duplicate(solver).solve(u, (u, 0.1))
     assert again.method == "newton" and np.array_equal(again.x, first.x)
+
+
+def test_old_scales_cannot_hide_a_change_of_slope():
+    """The slope is 1 far from a, as the old factors have it, but nearly 0 beside a."""
+
+    def fun(x, a, bend):
+        return (x - a) - bend * np.tanh(x - a) + 1e-9 * bend
+
+    solver = snl.Solver(fun)
+    assert solver.solve([2e8], (1e8, 0.0)).success
+    result = solver.solve([1.0005], (1.0, 1.0))
+    assert result.success and result.x == pytest.approx(1 - 3e-9 ** (1 / 3), rel=1e-7)

@@ -68,7 +68,7 @@ class _Multigrid(KSP):
     _block_size = 0
 
     def set_up(self, J: Operator) -> None:
-        self._can_smooth = not self.space.any(not J.entries().diagonal().all())
+        self._can_smooth = self.space.all(J.entries().diagonal())
         if self._can_smooth:
             super().set_up(J)
 

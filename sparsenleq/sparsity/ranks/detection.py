@@ -104,4 +104,4 @@ def _has_dense_row(probe: Probe) -> bool:
     always = np.ones(probe.space.n, np.bool_)
     for _ in range(_ALWAYS):
         always &= probe.changed(Columns(probe.random.random(_PERIOD) < 1 / LONGEST))
-    return probe.space.any(always.any())
+    return probe.space.any(always)

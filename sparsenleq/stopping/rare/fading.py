@@ -24,7 +24,7 @@ _FAR_NOISE = 2.0**-42  # of the rise, for each size of the way: the rounding err
 _FINEST = 2.0**-40  # of the way: how closely an edge is placed
 _CLIMB = 2.0**15  # the growth that is watched; even tanh then exceeds _STEEPEST in some doubling
 _STEEPEST = 2.0**4.5  # the growth in one doubling at an edge, up to the fourth power
-_PAST = 2.0  # times an unknown or its start: a way that passes both that start and zero
+_PAST = 2.0  # times max(|x|, |x0|): a longer displacement counts as far
 _MOST_EDGES = 4  # that are examined; further rows are taken to be of the same kinds
 
 
@@ -34,16 +34,16 @@ def has_faded(point: Point, level: Level, w: Vector) -> bool:
     That way need not have been straight, so the row may rise only further off than w reaches.
     """
     rows, bound = _one_sided(point, level, w)
-    if not point.space.any(rows.any()) and (way := _way_to_a_rise(point, level, w)) is not None:
+    if not point.space.any(rows) and (way := _way_to_a_rise(point, level, w)) is not None:
         rows, bound = _one_sided(point, level, w := way)
     inside = 0.0
     for _ in range(_MOST_EDGES):  # each round takes the rows that rise first
-        if not point.space.any(rows.any()):
+        if not point.space.any(rows):
             break
         inside, outside = _first_rise(point, w, rows, bound, inside)
         if _is_far_out(point, inside * w):
             height = _height(point, outside * w)
-            if not point.space.any((height > bound)[rows].any()):
+            if not point.space.any((height > bound)[rows]):
                 rows &= height <= bound  # the others only overflow, as exp(u) exp(-u) does
                 continue
         is_edge, height = _climb(point, w, rows, bound, inside, outside)
@@ -66,7 +66,7 @@ def _one_sided(point: Point, level: Level, w: Vector) -> tuple[Rows, Vector]:
     near = _height(point, -_HIDDEN * w)  # rounding errors are as large here, or zero
     hidden = _HIDDEN * np.nan_to_num(back) * ((near == 0) | (_CLEAR * near > beyond))
     rows = (beyond <= level.noise + _LEVEL * level.rise + hidden) & ~(back <= _CLEAR**2 * bound)
-    if point.space.any(rows.any()):
+    if point.space.any(rows):
         rows &= ~(np.abs(np.log(_height(point, -w) / back)) <= np.log(_ALIKE))
     return rows, bound
 
@@ -79,7 +79,7 @@ def _way_to_a_rise(point: Point, level: Level, w: Vector) -> Vector | None:
         for sign in (1, -1):
             way = sign * _STRIDE**stride / length * w
             is_level = _height(point, way) <= level.noise + _RISEN * level.rise
-            if point.space.any(not is_level.all()):
+            if not point.space.all(is_level):
                 return way
     return None
 
@@ -91,7 +91,7 @@ def _first_rise(
     outside = 1.0
     while outside - inside > _FINEST:
         middle = (inside + outside) / 2
-        if point.space.any(not (_height(point, middle * w) <= bound)[rows].all()):
+        if not point.space.all((_height(point, middle * w) <= bound)[rows]):
             outside = middle
         else:
             inside = middle
@@ -102,7 +102,7 @@ def _is_far_out(point: Point, way: Vector) -> bool:
     """Whether each unknown that this way moves goes well past both its start and zero."""
     is_moved = np.abs(way) / point.sizes() > point.relative(way) / _STRIDE ** (_STRIDES - 1)
     is_near = np.abs(way) < _PAST * np.maximum(np.abs(point.x), np.abs(point.x0))
-    return point.space.any(is_moved.any()) and not point.space.any((is_moved & is_near).any())
+    return point.space.any(is_moved) and not point.space.any(is_moved & is_near)
 
 
 def _climb(
@@ -115,12 +115,12 @@ def _climb(
     watched = rows & ~(_height(point, outside * w) <= bound)
     distance = _CLEAR**2 * (outside - inside)  # so that the edge's exact place does not matter
     first = height = _height(point, (inside + distance) * w)
-    while distance < _STRIDE and point.space.any(watched.any()):
+    while distance < _STRIDE and point.space.any(watched):
         distance *= 2
         if distance / 2 < 1 - inside < distance:  # a law that saturates rises only near the start
             distance = 1 - inside
         last, height = height, _height(point, (inside + distance) * w)
-        if point.space.any((height > _STEEPEST * last)[watched].any()):
+        if point.space.any((height > _STEEPEST * last)[watched]):
             return False, height
         watched &= ~((height >= _CLIMB * first) & (first > 0))
-    return not point.space.any(watched.any()), height
+    return not point.space.any(watched), height

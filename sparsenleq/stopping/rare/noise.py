@@ -66,7 +66,7 @@ def rounding_level(point: Point, exempt: Rows) -> Level | None:
     hidden = min(_ROUNDING * eps, _FAR_SMALLER), min(_PLAIN_FINE * eps, _FINE)
     for part in _HIDDEN_TERMS:
         sizes = np.maximum(own, part * first)
-        is_new = tried is None or point.space.any((sizes > _SAME * tried).any())
+        is_new = tried is None or point.space.any(sizes > _SAME * tried)
         most, spacing = hidden if part else (_FAR_SMALLER, _FINE)
         if is_new and (level := _measure(point, exempt, tried := sizes, most, spacing)):
             is_false = part and _is_ripple(point, level, sizes, most)
@@ -81,7 +81,7 @@ def is_coarse(point: Point, level: Level) -> bool:
         _fourth_difference(point, k * _FINE * own * point.space.random(_SEED)) for k in (1, _SAME)
     )
     is_noise = (near > _COARSE * level.rise) & (far <= _SAME**2 * near) & (level.rise > 0)
-    return point.space.any(is_noise.any())
+    return point.space.any(is_noise)
 
 
 def _is_ripple(point: Point, level: Level, sizes: Vector, most: float) -> bool:
@@ -95,16 +95,16 @@ def _is_ripple(point: Point, level: Level, sizes: Vector, most: float) -> bool:
     stretch = point.space.max(float(np.max(sizes / own, where=own > 0, initial=1.0)))
     rises = np.maximum(*(rise(point, own, line) for line in range(2)))
     is_resolved = (point.f != 0) & (rises > 0)
-    if point.space.any((is_resolved & (level.noise > _WITHIN * most * stretch * rises)).any()):
+    if point.space.any(is_resolved & (level.noise > _WITHIN * most * stretch * rises)):
         return True
     spacing = _COARSER * _FINE
     is_smooth = is_resolved & (spacing / _WAY_OFF * rises > _SAME * level.noise)
     for line in range(_MOST_LINES):
-        if not point.space.any(is_smooth.any()):
+        if not point.space.any(is_smooth):
             break
         seen = _fourth_difference(point, spacing * own * point.space.random(_SEED + line))
         is_smooth &= _SAME * _WITHIN * seen < np.abs(point.f)
-    return point.space.any(is_smooth.any())
+    return point.space.any(is_smooth)
 
 
 def rise(point: Point, sizes: Vector, line: int) -> Vector:

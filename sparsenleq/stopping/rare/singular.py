@@ -68,7 +68,7 @@ def has_drifted(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
     """
     space, own = point.space, np.abs(point.x)
     carried = (np.abs(w) > own / 2) & (own > 0)
-    if not space.any(carried.any()):
+    if not space.any(carried):
         return False
     first = point.first_sizes()
     if space.max_ratio((point.x + w) * carried, first) > _NEEDLESS * space.max_ratio(
@@ -78,17 +78,17 @@ def has_drifted(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
     if is_unforced(point, model, w):
         return True
     is_level = is_level_along(point, level, w, _NULL)
-    return is_level and not space.any(not _flat(point, w, level.noise + level.rise).all())
+    return is_level and space.all(_flat(point, w, level.noise + level.rise))
 
 
 def is_unforced(point: Iterate, model: Model, way: Vector) -> bool:
     """Whether x has come this way although F at x0 was tiny for the terms that it would change."""
-    return not point.space.any(not (first_residual(point) < _NULL * model.terms(way)).all())
+    return point.space.all(first_residual(point) < _NULL * model.terms(way))
 
 
 def has_run_off(point: Iterate, model: Model) -> bool:
     """Whether x has grown unforced, or so much that F does all its rising in the last digits."""
-    is_far = point.space.any((np.abs(point.x) > _FAR * point.first_sizes()).any())
+    is_far = point.space.any(np.abs(point.x) > _FAR * point.first_sizes())
     if not is_far:
         return False
     own = np.abs(point.x)
@@ -96,9 +96,7 @@ def has_run_off(point: Iterate, model: Model) -> bool:
         np.max([rise(point, part * own, line) for line in range(_ITERATIONS)], axis=0)
         for part in (1 / _FAR, 1.0)
     )
-    return point.space.any((near > _BEYOND * far).any()) or is_unforced(
-        point, model, point.x - point.x0
-    )
+    return point.space.any(near > _BEYOND * far) or is_unforced(point, model, point.x - point.x0)
 
 
 def first_residual(point: Iterate) -> Vector:
@@ -112,7 +110,7 @@ def is_level_along(point: Iterate, level: Level, w: Vector, slack: float = _LEVE
         return False
     bound = level.noise + slack * level.rise
     sides = (_flat(point, sign * _BEYOND / length * w, bound) for sign in (1, -1))
-    return any(not point.space.any(not flat.all()) for flat in sides)
+    return any(point.space.all(flat) for flat in sides)
 
 
 def is_level_both_ways(point: Iterate, level: Level, w: Vector) -> bool:
@@ -121,12 +119,12 @@ def is_level_both_ways(point: Iterate, level: Level, w: Vector) -> bool:
         return False
     reach = max(point.relative(point.x - point.x0), _BEYOND) / length
     bound = level.noise + _NULL * level.rise
-    return not any(point.space.any(not _flat(point, s * reach * w, bound).all()) for s in (1, -1))
+    return not any(not point.space.all(_flat(point, s * reach * w, bound)) for s in (1, -1))
 
 
 def has_family(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
     """Whether F is level along w, or along a curve that sets off that way."""
-    if point.space.any((level.rise == 0).any()) or is_level_along(point, level, w):
+    if point.space.any(level.rise == 0) or is_level_along(point, level, w):
         return True
     if not (length := point.relative(w)) > _NULL:
         return False
@@ -135,7 +133,7 @@ def has_family(point: Iterate, model: Model, level: Level, w: Vector) -> bool:
         if not model.solve(residual_at(point, point.x + d), c, RTOL) < 1:
             return False
         d -= c - projected(point, c, w)
-    return not point.space.any(not _flat(point, d, level.noise + _LEVEL * level.rise).all())
+    return point.space.all(_flat(point, d, level.noise + _LEVEL * level.rise))
 
 
 def has_free_constant(point: Iterate, model: Model) -> bool:
@@ -147,10 +145,10 @@ def has_free_constant(point: Iterate, model: Model) -> bool:
     with point.pool.take(1) as (change,):
         model.jacobian(or_earlier=True).apply(shift, change)
         terms = model.terms(shift)
-        if point.space.any((np.abs(change) > _ZERO_SUM * terms).any()):
+        if point.space.any(np.abs(change) > _ZERO_SUM * terms):
             return False
     bound = np.abs(point.f) + point.residual.precision / _BEYOND**2 * terms
-    return not point.space.any(not _flat(point, shift, bound).all())
+    return point.space.all(_flat(point, shift, bound))
 
 
 def can_shift(point: Iterate, model: Model) -> bool:

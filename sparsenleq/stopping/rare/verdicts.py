@@ -52,7 +52,7 @@ def may_be_root(point: Iterate, model: Model, is_stuck: bool, is_c_right: bool) 
 def _is_rounding(point: Iterate, model: Model, is_stuck: bool) -> bool:
     units = point.residual.precision * (_GATHERED**2 if is_stuck else _GATHERED)
     bound = min(units, _NEAR**2) * model.terms(point.sizes())
-    return not point.space.any((np.abs(point.f) > bound).any())
+    return not point.space.any(np.abs(point.f) > bound)
 
 
 def is_isolated(point: Iterate, model: Model) -> bool:
@@ -61,7 +61,7 @@ def is_isolated(point: Iterate, model: Model) -> bool:
     """
     if model.solver.is_exact and not model.owner.inner_iterations:
         return True
-    has_empty_row = point.space.any((model.terms(point.sizes()) == 0).any())
+    has_empty_row = point.space.any(model.terms(point.sizes()) == 0)
     return not (
         has_empty_row
         or singular.has_free_constant(point, model)
@@ -169,7 +169,7 @@ def _is_removed(point: Iterate, model: Model, c: Vector) -> bool:
 def _where_singular(
     point: Iterate, model: Model, level: Level, xtol: float, monitor: Monitor
 ) -> Outcome:
-    is_noisy = point.space.any((level.noise > _DOUBLE * level.rise).any())
+    is_noisy = point.space.any(level.noise > _DOUBLE * level.rise)
     has_few_digits = is_coarse(point, level)
     level = level.within(model.terms(point.sizes()))
     ways = singular.null_parts(point, model, point.x0 - point.x)
@@ -195,8 +195,9 @@ def _where_singular(
         return Failed(Status.DIVERGED, _ONLY_NOISE)
     way = point.x - point.x0
     has_moved = point.relative(way - is_free * singular.projected(point, way, w)) > LOOSEST
-    if (is_noisy or has_moved or level.is_remote) and not point.space.any(  # or x0 may be the root
-        (singular.first_residual(point) > _STANDS_OUT * level.noise).any()
+    needs_a_fall = is_noisy or has_moved or level.is_remote  # or x0 may be the root
+    if needs_a_fall and not point.space.any(
+        singular.first_residual(point) > _STANDS_OUT * level.noise
     ):
         return Failed(Status.ILL_CONDITIONED, "F was at that level from the start.")
     return Converged(Status.ROUNDING_LEVEL, not singular.has_family(point, model, level, w))

@@ -33,24 +33,24 @@ def step_to_zero(point: Point, c: Vector | None, xtol: float) -> Vector | None:
     x, f = np.where(vanishing, 0.0, point.x), space.empty()
     if not point.evaluate(x, f) <= 2 * point.norm:
         return None
-    if space.any(f.any()):
-        terms = sampled_terms(point, x, f, _LINES) if space.any(x.any()) else 0.0
-        if space.any((np.abs(f) > _MARGIN * xtol * terms).any()):
+    if space.any(f):
+        terms = sampled_terms(point, x, f, _LINES) if space.any(x) else 0.0
+        if space.any(np.abs(f) > _MARGIN * xtol * terms):
             return None
     # If F changes sign on the way, the iteration was heading for a tiny root and not for zero.
     beside = residual_at(point, np.where(vanishing, _NEARLY * point.x, point.x)) - f
     turned = (f == 0) & (np.sign(beside) * np.sign(point.f) < 0)
     kept = (f == 0) & (np.sign(beside) * np.sign(point.f) > 0)
-    return None if space.any(turned.any()) and not space.any(kept.any()) else point.x - x
+    return None if space.any(turned) and not space.any(kept) else point.x - x
 
 
 def is_past_edge(point: Point, c: Vector) -> bool:
     """Whether some row has vanished at x - c, and stays zero beyond."""
     f = residual_at(point, x := point.x - c)
     vanished = (f == 0) & (point.f != 0)
-    if not point.space.any(vanished.any()) or point.space.any(np.isnan(f).any()):
+    if not point.space.any(vanished) or point.space.any(np.isnan(f)):
         return False
-    return point.space.any((residual_at(point, x - c) == 0)[vanished].any())
+    return point.space.any((residual_at(point, x - c) == 0)[vanished])
 
 
 @kernel
