@@ -42,7 +42,9 @@ class Stage(NamedTuple):
     window
         It is given up when so many steps are no better than as many before.
     joins
-        The budget from which it takes turns, or sooner if another stage lacks a rival.
+        The budget from which it takes turns.
+    rivals
+        It joins sooner if no more stages than these are left, so that none can waste time alone.
     share
         Its multiple of each budget. With an infinite one, it runs to its end in its first turn.
     fallback
@@ -61,6 +63,7 @@ class Stage(NamedTuple):
     share: float = 1
     is_optional: bool = False
     finisher: "Stage | None" = None
+    rivals: int = 1
 
 
 class Polyalgorithm(NamedTuple):
@@ -114,13 +117,17 @@ def _auto(solve: Situation) -> Iterator[Stage]:
             start = Start.X0
     is_small = solve.size <= FEW_UNKNOWNS
     yield Stage(TrustRegion() if is_small else AlongNewtonPath(), start, 10)
-    if not solve.limits_steps:
-        yield _ACTIVE_SET if not is_small and solve.has_kinks() else _UNDAMPED
+    is_iterative = not is_small and solve.has_iterated
+    has_kinks = not (is_small or solve.limits_steps) and solve.has_kinks()
+    undamped = [] if solve.limits_steps else [_ACTIVE_SET if has_kinks else _UNDAMPED]
     if is_small:
-        yield from (_LEAST_SQUARES, _PSEUDO_TIME, _HOMOTOPY, *_PAST_A_MINIMUM)
+        yield from (*undamped, _LEAST_SQUARES, _PSEUDO_TIME, _HOMOTOPY, *_PAST_A_MINIMUM)
         yield from [_RESTART] * _RESTARTS
+    elif is_iterative and not has_kinks:  # full steps stray to where multigrid fails, at great cost
+        stages = _PSEUDO_TIME, *undamped, _HOMOTOPY, _LEAST_SQUARES
+        yield from (stage._replace(joins=FALLBACK_BUDGET, rivals=0) for stage in stages)
     else:
-        yield from (_PSEUDO_TIME, _HOMOTOPY, _LEAST_SQUARES)
+        yield from (*undamped, _PSEUDO_TIME, _HOMOTOPY, _LEAST_SQUARES)
 
 
 def select_polyalgorithm(method: Any, max_iter: int | None) -> Polyalgorithm:

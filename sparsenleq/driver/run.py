@@ -29,7 +29,6 @@ from sparsenleq.result import Result
 from sparsenleq.status import FINAL, LIMITS, Status, Stop
 from sparsenleq.stopping.outcomes import Converged, Failed
 
-_FEWEST_STAGES = 2  # that take turns, so that none can waste time alone
 _BETTER = 0.99  # of the least residual so far; a stage that only ties does not replace the best
 _HALVED = 0.5  # if ||F|| has fallen so far, zero rows in J(x0) are not what holds the solve up
 
@@ -48,26 +47,27 @@ class Run:
 
     def follow(self, polyalgorithm: Polyalgorithm) -> Result:
         point, first = self._point, self._point.norm
-        turns = self._turns(
-            polyalgorithm.stages(Situation(point, self._jacobian, self._user.options))
-        )
+        situation = Situation(point, self._jacobian, self._user.options, self._rewind)
+        turns = self._turns(polyalgorithm.stages(situation))
         best, least, failure, left_domain = polyalgorithm.first, math.inf, Failed(), False
         with ExitStack() as self._open:
             try:
                 while turn := next_item(turns):
                     iteration, budget = turn
+                    is_late = FALLBACK_BUDGET * iteration.stage.share <= budget < math.inf
                     end, residual = self._turn(iteration, budget)
                     if isinstance(end, Converged):
                         return self._success(end)
                     if residual < _BETTER * least or iteration.stage.method is best:
                         best, least = iteration.stage.method, min(residual, least)
                         failure, left_domain = end, point.left_domain
-                    if end.status not in FINAL and iteration.stage.share < math.inf:
+                    is_second_failure = iteration.stage.fallback and iteration not in self._running
+                    if end.status not in FINAL and (is_second_failure or is_late):
                         end = self._fault_in_model() or end
                     if end.status in FINAL:
                         failure = end
                         break
-                    if self._zero_rows and budget >= FALLBACK_BUDGET and least > _HALVED * first:
+                    if self._zero_rows and is_late and least > _HALVED * first:
                         failure = self._zero_rows
                         break
             except Stop as stop:  # while the next stage was being chosen
@@ -84,7 +84,7 @@ class Run:
         due: list[Iteration] = []
         while self._running or waiting:
             has_joined = waiting and not due and waiting.joins <= budget
-            if waiting and (has_joined or len(self._running) < _FEWEST_STAGES):
+            if waiting and (has_joined or len(self._running) <= waiting.rivals):
                 if new := self._start(waiting):
                     self._running.append(new)
                     yield new, budget * waiting.share
@@ -107,6 +107,12 @@ class Run:
         self._started += 1
         self._last = Iteration(stage, point, self._jacobian, self._user, self._history)
         return self._open.enter_context(closing(self._last))
+
+    def _rewind(self) -> None:
+        """Go back to x0, for a question about the start."""
+        self._last = None
+        self._point.return_to_start()
+        self._jacobian.forget()
 
     def _turn(self, iteration: Iteration, budget: float) -> tuple[Converged | Failed, float]:
         """How the turn ended, its finisher included, and the least residual that it reached."""
@@ -137,7 +143,7 @@ class Run:
         return end, history.end(end.status)
 
     def _fault_in_model(self) -> Failed | None:
-        """Sought once, after the first turn that has not converged, since no stage could mend it.
+        """Sought once, when Newton's method has had its chance, since no stage could mend it.
 
         A contradiction that holds at x0 ends the solve. One that holds only here may explain a
         later failure, and so may rows without a slope at x0.
@@ -149,9 +155,7 @@ class Run:
             try:
                 require_right_hint(model, self._user.options)
                 self._suspicion = contradiction(point, model, layout, may_worsen=True)
-                self._last = None
-                point.return_to_start()
-                self._jacobian.forget()
+                self._rewind()
                 self._zero_rows = zero_rows_at_start(point, model, layout)
                 return contradiction(point, model, layout)
             except Stop as stop:

@@ -16,12 +16,20 @@ _NEAR_IDENTITY = 0.5  # the relative part of J v that G may make up, for a rough
 
 
 class Situation:
-    """Some answers take residual calls."""
+    """Some answers take residual calls. ``rewind`` moves the point back to x0."""
 
-    def __init__(self, point: Iterate, linear: Jacobian, options: Options) -> None:
+    def __init__(
+        self, point: Iterate, linear: Jacobian, options: Options, rewind: Callable[[], None]
+    ) -> None:
+        self._rewind = rewind
         self._point, self._linear, self._options = point, linear, options
         self.size, self.is_complementarity = point.space.size, options.complementarity
         self.limits_steps = options.limit_step is not None
+
+    @property
+    def has_iterated(self) -> bool:
+        """Whether the linear solves on a stored J have taken Krylov iterations."""
+        return self._linear.structure != "matrix-free" and self._linear.inner_iterations > 0
 
     def jacobian_can_wait(self) -> bool:
         """Whether the first Jacobian is still to come, and costly enough to be put off."""
@@ -56,6 +64,7 @@ class Situation:
         return self._holds(is_near_identity)
 
     def has_kinks(self) -> bool:
+        self._rewind()
         return self._holds(has_kinks)
 
     def _holds(self, test: Callable[[Iterate, Model], bool]) -> bool:

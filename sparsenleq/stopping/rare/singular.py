@@ -38,12 +38,13 @@ def null_parts(point: Iterate, model: Model, d: Vector) -> list[Vector]:
     """
     short = _SHORT if point.space.size <= FEW_UNKNOWNS else _SHORT_ON_A_GRID
     products = model.jacobian().apply, lambda w, out: central_derivative(point, w, short, out)
-    return [projected(point, d, _refined(point, model, product, d)) for product in products]
+    sizes = np.minimum(point.sizes(), point.first_sizes())  # what has run off then counts most
+    return [projected(point, d, _refined(point, model, product, d), sizes) for product in products]
 
 
-def projected(point: Iterate, d: Vector, w: Vector) -> Vector:
+def projected(point: Iterate, d: Vector, w: Vector, sizes: Vector | None = None) -> Vector:
     """The multiple of w that is nearest to d, with each unknown measured by its size."""
-    sizes = point.sizes()
+    sizes = point.sizes() if sizes is None else sizes
     dw, ww = point.space.dots((d / sizes, w / sizes), (w / sizes, w / sizes))
     return dw / ww * w if ww else w
 
