@@ -43,7 +43,7 @@ class Run:
         self._last: Iteration | None = None
         self._suspicion: Failed | None = None
         self._zero_rows: Failed | None = None
-        self._started, self._is_examined = 0, False
+        self._started, self._is_hint_checked, self._is_examined = 0, False, False
 
     def follow(self, polyalgorithm: Polyalgorithm) -> Result:
         point, first = self._point, self._point.norm
@@ -62,6 +62,8 @@ class Run:
                         best, least = iteration.stage.method, min(residual, least)
                         failure, left_domain = end, point.left_domain
                     is_second_failure = iteration.stage.fallback and iteration not in self._running
+                    if end.status not in FINAL and iteration.stage.share < math.inf:
+                        end = self._fault_in_hint() or end
                     if end.status not in FINAL and (is_second_failure or is_late):
                         end = self._fault_in_model() or end
                     if end.status in FINAL:
@@ -142,6 +144,17 @@ class Run:
         end = Failed() if isinstance(end, Pause) else end
         return end, history.end(end.status)
 
+    def _fault_in_hint(self) -> Failed | None:
+        """Sought once, after the first turn that has not converged."""
+        was_checked, self._is_hint_checked = self._is_hint_checked, True
+        with closing(self._model()) as model:
+            try:
+                if not was_checked:
+                    require_right_hint(model, self._user.options)
+            except Stop as stop:
+                return Failed(stop.status, stop.detail)
+        return None
+
     def _fault_in_model(self) -> Failed | None:
         """Sought once, when Newton's method has had its chance, since no stage could mend it.
 
@@ -153,7 +166,6 @@ class Run:
         point, layout, self._is_examined = self._point, self._user.layout, True
         with closing(self._model()) as model:
             try:
-                require_right_hint(model, self._user.options)
                 self._suspicion = contradiction(point, model, layout, may_worsen=True)
                 self._rewind()
                 self._zero_rows = zero_rows_at_start(point, model, layout)
