@@ -16,7 +16,7 @@ def parse(argv):
     add("--quick", action="store_true", help="try the code at tiny sizes, and write nothing")
     add("--no-write", action="store_true", help="run at full size, and only print")
     add("--systems", type=int, default=20_000, help="the number of systems for verdicts")
-    add("--first", type=int, default=15_000_000, help="the first seed for verdicts")
+    add("--first", type=int, default=21_000_000, help="the first seed for verdicts")
     options = parser.parse_args(argv)
     options.names = options.names or sections.NAMES
     options.writes = not (options.quick or options.no_write)
