@@ -1,6 +1,7 @@
 """Whether F reads unknowns that a structure leaves out."""
 
 import math
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -27,11 +28,12 @@ def refutes(point: Point, steps: Steps, J: Matrix, structure: Structure | Period
     responding once its own columns are held still.
     """
     n = point.space.n
-    with point.pool.take(3) as (v, claimed, error):
+    with point.pool.take(2) as (v, error), ExitStack() as later:
         steps.fill(v)
-        v *= point.space.random(33, claimed)
-        J.apply(v, claimed)
+        v *= point.space.random(33, error)
         directional_derivative(point, v, 1.0, error)
+        (claimed,) = later.enter_context(point.pool.take(1))  # the difference has just used it
+        J.apply(v, claimed)
         error -= claimed
         error[structure.dense_rows] = 0.0
         rows: Indices = np.empty(n, dtype=np.intp)

@@ -142,7 +142,8 @@ def boxes(point: Iterate, model: Model, c: Vector, u: Vector | None, v: Vector) 
 
 def gain_error(point: Iterate, model: Model, d: Vector, box: Vector, defect: Vector) -> float:
     """defect = G(x) - G(x - d) - d, which may overwrite d. Returns its largest part of the box."""
-    with point.pool.take(2) as (change, response):
+    with point.pool.take(1 + (defect is d)) as (change, *spare):
+        response = spare[0] if spare else defect
         _change(point, d, response, change)
         if model.solver.is_exact:
             residual, ideal = model.solve(change, response, SIZE_RTOL), 1.0
