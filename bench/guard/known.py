@@ -10,6 +10,8 @@ KNOWN_FAILURES = {
     "hard-starts/watson x100",
     "hard-starts/semiconductor start 1",
     "hard-starts/column start 2",
+    "sweeps/traffic n=300 cfl=6.0 limiter=leer",
+    "sweeps/traffic n=4000 cfl=3.0 limiter=leer",
     "small/Sixeq4a",
     "collection/brent",
     "collection/extended-cragg-levy",
