@@ -5,6 +5,8 @@ Jacobian. The peer is a loop of undamped Newton steps on all members at once, on
 `numpy.linalg.solve`. Every unknown must be right to a relative 1e-6. The second table is a sweep of
 stirred reactors through their ignition, started from zero, with each root checked. The solver is
 tuned on both. Each time is the least of three solves.
+
+This section is measured in `.venv` (Python 3.11), where the peer is faster than in `.petsc`.
 """
 
 from functools import partial

@@ -6,6 +6,8 @@ chord loop: Newton's method on LAPACK's band LU, which keeps its factors while t
 and stops at a relative 1e-8. The final states must agree to 1e-6. The second table is a dense
 system of ten unknowns with a NumPy residual, beside SciPy's `hybr`. The solver is tuned on all of
 these. Each time is the least of three runs, or of fewer where they take 2 s in all.
+
+This section is measured in `.venv` (Python 3.11), where the peer is faster than in `.petsc`.
 """
 
 from functools import partial
